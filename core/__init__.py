@@ -1,0 +1,1 @@
+"""The mathematics: numpy and SciPy, never QGIS or GDAL."""

@@ -1,0 +1,93 @@
+"""The heavy linear algebra, in one place."""
+
+from __future__ import annotations
+
+import contextlib
+import ctypes
+import functools
+import sys
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .arrays import Array
+
+
+def matmul(left: Array, right: Array, out: Array = None) -> Array:
+    """The products of two stacks of matrices."""
+    return np.matmul(left, right, out=out)
+
+
+def solve(matrices: Array, sides: Array) -> Array:
+    """Solve a stack of systems, (stack, n, n) with (stack, n, k). A singular one gives NaN."""
+    try:
+        return np.linalg.solve(matrices, sides)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full(sides.shape, np.nan)
+        return np.concatenate([solve(a[None], b[None]) for a, b in zip(matrices, sides)])
+
+
+def invert(matrices: Array) -> Array:
+    """The inverses of a stack of matrices. A singular one gives NaN."""
+    return solve(matrices, np.broadcast_to(np.eye(matrices.shape[1]), matrices.shape))
+
+
+def cholesky(matrices: Array) -> Array:
+    """The lower factors of a stack of matrices. One that is not positive definite gives NaN."""
+    try:
+        return np.linalg.cholesky(matrices)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full(matrices.shape, np.nan)
+        return np.concatenate([cholesky(half) for half in np.array_split(matrices, 2)])
+
+
+_blas_lock = threading.Lock()
+_blas_users: list[list[int]] = []
+
+
+@contextlib.contextmanager
+def single_threaded_blas() -> Iterator[None]:
+    """Keep OpenBLAS to one thread: ours already fill the cores, and its count changes rounding."""
+    controls = _openblas_controls()
+    with _blas_lock:
+        _blas_users.append(_blas_users[0] if _blas_users else [get() for get, _ in controls])
+        for _, put in controls:
+            put(1)
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            counts = _blas_users.pop()
+            if not _blas_users:
+                for (_, put), count in zip(controls, counts):
+                    put(count)
+
+
+@functools.cache
+def _openblas_controls() -> list[tuple[Any, Any]]:
+    """The getter and setter of the thread count, for each OpenBLAS that numpy and SciPy use."""
+    import scipy.linalg
+
+    names = ("numpy.linalg._umath_linalg", "scipy.linalg._flapack")
+    # A module's handle finds the symbols of its libraries, except on Windows.
+    files = [str(sys.modules[name].__file__) for name in names if name in sys.modules]
+    for package in (np, scipy):
+        folder = Path(package.__file__).parent
+        for libraries in (folder / ".libs", folder.with_suffix(".libs")):
+            files += [str(file) for file in libraries.glob("*openblas*.dll")]
+    controls = []
+    for file in files:
+        with contextlib.suppress(OSError):
+            library = ctypes.CDLL(file)
+            for prefix in ("openblas", "scipy_openblas"):
+                for suffix in ("", "64_"):
+                    get = getattr(library, f"{prefix}_get_num_threads{suffix}", None)
+                    put = getattr(library, f"{prefix}_set_num_threads{suffix}", None)
+                    if get and put:
+                        controls.append((get, put))
+    return controls

@@ -1,0 +1,38 @@
+"""Points too close together for the difference in their heights.
+
+A smooth kernel carries the steep slope between such a pair far out into the open ground around it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Array
+from ..nearest import Tree, nearest
+from ..samples import Samples
+from ..task import Task
+
+CLOSE = 0.1
+"""A pair is close within this share of the distance to its eighth neighbour."""
+SWING = 6.0
+"""It clashes if its slope, carried that far, makes this many times the relief around it."""
+
+
+def clashing_groups(samples: Samples, tree: Tree, neighbour: Array, task: Task) -> Array:
+    """A group number for each sample that joins the clashing pairs; None if there are none."""
+    xy, z, count = samples.xy, samples.z, len(samples)
+    apart, rise = np.hypot(*(xy - xy[neighbour]).T), np.abs(z - z[neighbour])
+    # Tidy samples lie along a curve, so eight places on gives a cheap bound on the spacing.
+    bound = np.hypot(*(np.roll(xy, 4, axis=0) - np.roll(xy, -4, axis=0)).T)
+    suspects = np.flatnonzero((rise > 0) & ((apart < 2 * CLOSE * bound) | (count < 1000)))
+    distance, around = nearest(tree, xy[suspects], range(1, min(count, 9) + 1), task)
+    reach, apart, rise = distance[:, -1], apart[suspects], rise[suspects]
+    noise = 2 * np.hypot(samples.sigma[suspects], samples.sigma[neighbour[suspects]])
+    swings = (rise - noise) * reach > SWING * apart * np.ptp(z[around], axis=1)
+    first = suspects[swings & (apart < CLOSE * reach)]
+    if not len(first):
+        return None
+    links = coo_matrix((np.ones(len(first)), (first, neighbour[first])), shape=(count, count))
+    return connected_components(links, directed=False)[1]
