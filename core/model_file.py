@@ -1,4 +1,4 @@
-"""Saved surfaces: one .npz format for every method, described in docs/formats.md."""
+"""Saved surfaces: one .npz format for every method, described in docs/formats/model.md."""
 
 from __future__ import annotations
 
@@ -21,8 +21,12 @@ VERSION = 1
 
 # The only classes that a file can name.
 _SURFACES = {
+    "chebyshev": (".chebyshev.surface", "ChebyshevSurface"),
+    "distribution": (".distribution.surface", "DensitySurface"),
     "geographic": (".geographic", "GeographicSurface"),
     "rbf": (".rbf.surface", "PatchSurface"),
+    "sphere": (".sphere.surface", "SphereSurface"),
+    "terrain": (".contours.surface", "TerrainSurface"),
 }
 
 
