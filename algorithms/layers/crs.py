@@ -1,0 +1,84 @@
+"""Coordinate reference systems, for arrays."""
+
+from __future__ import annotations
+
+import contextlib
+import struct
+
+import numpy as np
+from osgeo import osr
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsCoordinateTransform,
+    QgsCsException,
+    QgsGeometry,
+    QgsPointXY,
+    QgsProcessingContext,
+)
+
+from ...core.arrays import Array, slices
+from ...core.errors import InputError
+
+WGS84_AXES = (6378137.0, 6356752.314245179)
+_LINE_HEADER = struct.Struct("<BII")
+_CHUNK = 4096
+
+
+def crs_name(crs: QgsCoordinateReferenceSystem) -> str:
+    return str(crs.authid() or crs.description() or "a custom CRS")
+
+
+def differ(source: QgsCoordinateReferenceSystem, target: QgsCoordinateReferenceSystem) -> bool:
+    """Whether both are known, and they are not the same."""
+    return bool(source.isValid() and target.isValid() and source != target)
+
+
+def transform_points(
+    xy: Array,
+    source: QgsCoordinateReferenceSystem,
+    target: QgsCoordinateReferenceSystem,
+    context: QgsProcessingContext,
+) -> Array:
+    """`xy` in `target`; not finite where that fails. Unchanged if either CRS is unknown."""
+    if not differ(source, target) or not len(xy):
+        return xy
+    transform = QgsCoordinateTransform(source, target, context.transformContext())
+    if not transform.isValid():
+        # Degrees on Mars often come labelled EPSG:4326, for want of anything better.
+        if source.isGeographic() and target.isGeographic():
+            return xy
+        raise InputError(
+            f"There is no way from {crs_name(source)} to {crs_name(target)}: they may belong to "
+            "different planets, or one may be a local grid. Give all the inputs related CRSs."
+        )
+    moved = np.full((len(xy), 2), np.nan)
+    finite = np.flatnonzero(np.isfinite(xy).all(axis=1))
+    for part in slices(len(finite), _CHUNK):
+        moved[finite[part]] = _transformed(xy[finite[part]], transform)
+    return moved
+
+
+def _transformed(xy: Array, transform: QgsCoordinateTransform) -> Array:
+    # As one line, so that the loop over the points runs in C++ with the project's datum shifts.
+    line = QgsGeometry()
+    line.fromWkb(_LINE_HEADER.pack(1, 2, len(xy)) + xy.astype("<f8").tobytes())
+    with contextlib.suppress(QgsCsException):
+        line.transform(transform)
+        return np.frombuffer(bytes(line.asWkb()), float, offset=_LINE_HEADER.size).reshape(-1, 2)
+    moved = np.full((len(xy), 2), np.nan)
+    for index, (x, y) in enumerate(xy.tolist()):
+        with contextlib.suppress(QgsCsException):
+            point = transform.transform(QgsPointXY(x, y))
+            moved[index] = point.x(), point.y()
+    return moved
+
+
+def ellipsoid_axes(crs: QgsCoordinateReferenceSystem) -> tuple[float, float]:
+    """The semi-major and semi-minor axes in metres; those of WGS 84 for an unknown CRS."""
+    if not crs.isValid():
+        return WGS84_AXES
+    reference = osr.SpatialReference()
+    reference.ImportFromWkt(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
+    if reference.IsLocal():
+        return WGS84_AXES
+    return float(reference.GetSemiMajor()), float(reference.GetSemiMinor())

@@ -1,0 +1,124 @@
+"""Numbers as people type them: "100,25", "1 200.5", "120 m"."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+_UNITS = {
+    "m": "m meter meters metre metres metro metros mètre mètres masl mod maod müm msnm mnn mnhn",
+    "ft": "ft feet foot ' ′ usft ftus sft",
+    "km": "km",
+    "cm": "cm",
+    "mm": "mm",
+    "degrees": "° º deg",
+}
+UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
+
+_NUMBER = re.compile(
+    r"([-+]?) ?([0-9]{1,3}(?:[ '][0-9]{3})+(?:[.,][0-9]*)?|[.,]?[0-9][0-9.,]*)"
+    r"([eEdD][-+]?[0-9]+)? ?(\D*)"
+)
+_PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_GROUPED = {
+    mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{2,3}})*\{mark}[0-9]{{3}}")
+    for mark in ".,"
+}
+HIGHEST_GROUND = 30_000
+"""In feet. "100,250" cannot be a height of 100250."""
+
+
+def split_number(text: str) -> tuple[str, str, str, str] | None:
+    """The sign, the digits with their points and commas, the exponent and the unit."""
+    found = _NUMBER.fullmatch(text.translate(_PLAIN_SIGNS).strip().lstrip("'"))
+    if not found:
+        return None
+    sign, digits, exponent, suffix = found.groups("")
+    unit = UNIT_OF.get(re.sub(r"[ .]", "", suffix).lower()) or UNIT_OF.get(suffix.split(" ")[0])
+    if suffix and not unit:
+        return None
+    digits = digits.replace(" ", "").replace("'", "")
+    return sign, digits, exponent and "e" + exponent[1:], unit or ""
+
+
+def decimal_mark(texts: Sequence[str]) -> str:
+    """The decimal mark that most of the texts prove; blank if none does ("1,200", "7")."""
+    votes = {".": 0, ",": 0}
+    for parts in filter(None, map(split_number, texts)):
+        digits = parts[1]
+        mark = "." if digits.rfind(".") > digits.rfind(",") else ","
+        if digits.count(mark) > 1:
+            votes[_other(mark)] += bool(_GROUPED[mark].fullmatch(digits))
+        elif mark in digits and (parts[2] or not _GROUPED[mark].fullmatch(digits)):
+            votes[mark] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else ""
+
+
+def parse_numbers(texts: Sequence[str], mark: str, what: str) -> Array:
+    """Each text as a number, NaN where it is none. `what` names the column in a refusal."""
+    values = _plain_numbers(texts, mark)
+    if values is None:
+        parts = [split_number(text) for text in texts]
+        units = sorted({part[3] for part in parts if part and part[3]})
+        if len(units) > 1:
+            raise InputError(f"{what} mixes units ({', '.join(units)}). Convert them to one.")
+        values = np.array([_value(*part[:3], mark) if part else np.nan for part in parts])
+    values[~np.isfinite(values)] = np.nan
+    return values
+
+
+def read_numbers(texts: Sequence[str], what: str) -> Array:
+    """One column on its own, which has to show whether its commas are decimal marks."""
+    mark = decimal_mark(texts[:: len(texts) // 5000 + 1])
+    if mark or not any("," in text for text in texts):
+        return parse_numbers(texts, mark or ".", what)
+    small, large = (parse_numbers(texts, mark, what) for mark in ",.")
+    differs = np.abs(small - large) > 0
+    if not differs.any() or np.abs(large[differs]).max() > HIGHEST_GROUND:
+        return small
+    if (small == large).any():
+        # 950 beside 1,000 is a step of 50, not a fall to 1.
+        spreads = [np.nanstd(np.log1p(np.abs(values))) for values in (small, large)]
+        return small if spreads[0] < spreads[1] else large
+    first = int(differs.argmax())
+    raise InputError(
+        f'{what} holds "{texts[first]}", which can mean {small[first]:g} or {large[first]:g}. '
+        "Write the numbers with a decimal point and no thousands separator."
+    )
+
+
+def _plain_numbers(texts: Sequence[str], mark: str) -> Array | None:
+    """The quick way, for a column in which every text is an ordinary number."""
+    joined = "\n".join(texts)
+    if _other(mark) in joined or "_" in joined:
+        return None
+    plain = texts if mark == "." else joined.replace(",", ".").split("\n")
+    if len(plain) != len(texts):
+        return None
+    try:
+        return np.fromiter(map(float, plain), float, len(texts))
+    except ValueError:
+        return None
+
+
+def _value(sign: str, digits: str, exponent: str, mark: str) -> float:
+    whole, _, fraction = digits.partition(mark)
+    other = _other(mark)
+    if _GROUPED[other].fullmatch(whole):
+        whole = whole.replace(other, "")
+    elif mark not in digits:
+        # One "7.5" among decimal commas can still mean only one thing.
+        whole, _, fraction = digits.partition(other)
+    try:
+        return float(f"{sign}{whole}.{fraction}{exponent}")
+    except ValueError:
+        return np.nan
+
+
+def _other(mark: str) -> str:
+    return "," if mark == "." else "."
