@@ -1,0 +1,1 @@
+"""What only the QGIS desktop loads: the menu and the photo dock."""
