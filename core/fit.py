@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Callable, Optional
+from typing import Callable
 
 from .arrays import Array
 from .samples import Samples
@@ -15,7 +15,7 @@ from .task import Task
 class Fit:
     surface: Surface
     samples: Samples
-    held_out: Callable[[Task, Optional[int]], Array]
+    held_out: Callable[[Task, int | None], Array]
     """Each sample's height minus its prediction from the others.
 
     It is worked out for about the given number of samples, or all for None; the rest are NaN.

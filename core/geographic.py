@@ -104,7 +104,10 @@ class GeographicSurface(Surface):
         return self.projection.metres_per_degree(xy[:, 1])
 
     def near(self, bounds: Bounds) -> Surface:
-        x, y = np.linspace(bounds.west, bounds.east, 33), np.linspace(bounds.south, bounds.north, 33)
+        x, y = (
+            np.linspace(bounds.west, bounds.east, 33),
+            np.linspace(bounds.south, bounds.north, 33),
+        )
         box = Bounds.around(self.projection.to_plane(np.dstack(np.meshgrid(x, y)).reshape(-1, 2)))
         planar = self.planar.near(box.grown(0.05 * max(box.width, box.height)))
         return GeographicSurface(planar, self.projection, self._bounds)

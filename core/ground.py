@@ -24,7 +24,9 @@ class Ground:
     @property
     def xy(self) -> Array:
         """Every point, then every vertex."""
-        return np.concatenate([self.points.xy, self.lines.xy]) if len(self.lines) else self.points.xy
+        return (
+            np.concatenate([self.points.xy, self.lines.xy]) if len(self.lines) else self.points.xy
+        )
 
     @cached_property
     def bounds(self) -> Bounds:

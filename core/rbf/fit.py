@@ -53,7 +53,9 @@ def fit_rbf(samples: Samples, task: Task, options: RbfOptions | None = None) -> 
     else:
         layout = [single_cell(points.samples.xy)]
     patch_count = sum(map(len, layout))
-    choices["Solved as"] = f"{patch_count:,} overlapping patches" if patch_count > 1 else "one system"
+    choices["Solved as"] = (
+        f"{patch_count:,} overlapping patches" if patch_count > 1 else "one system"
+    )
 
     smoothing = options.smoothing
     if smoothing is None:

@@ -117,7 +117,9 @@ class PatchSurface(Surface):
             in_x, in_y = column < len(x), row < len(y)
             column, row = np.minimum(column, len(x) - 1), np.minimum(row, len(y) - 1)
             dx, dy = x[column] - batch.centre[:, :1], y[row] - batch.centre[:, 1:]
-            weight = (batch.edge_weight(dy) * in_y)[..., None] * (batch.edge_weight(dx) * in_x)[:, None]
+            weight = (batch.edge_weight(dy) * in_y)[..., None] * (batch.edge_weight(dx) * in_x)[
+                :, None
+            ]
             cell = (row * len(x))[..., None] + column[:, None]
             dx, dy = np.tile(dx, height), np.repeat(dy, width, axis=1)
             self._add(batch, dx, dy, weight.reshape(dx.shape), cell, sums)

@@ -7,15 +7,12 @@ across the map, and costs one kernel to evaluate, not an ensemble.
 
 from __future__ import annotations
 
-import functools
-from dataclasses import dataclass, replace
-from typing import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import csr_matrix
 
-from ..arrays import Array, evenly_chosen, slices
-from ..nearest import Tree, nearest, search_tree
+from ..arrays import Array, evenly_chosen
+from ..nearest import Tree
 from ..samples import Samples
 from ..task import Task
 from .kernels import AUTOMATIC

@@ -1,0 +1,74 @@
+"""The data of a fit, in the output's CRS and in the plane where distances are true."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.arrays import Array
+from ..core.errors import InputError
+from ..core.geographic import GeographicSurface, LocalProjection, unwrap_longitudes
+from ..core.grid import Bounds
+from ..core.surface import Surface
+from .grid_keys import RasterPlan, max_distance
+from .job import Job
+from .layers.crs import ellipsoid_axes
+from .layers.reading import open_layer
+
+if TYPE_CHECKING:
+    from ..core.ground import Ground
+
+
+class Site:
+    """The plane is the map itself, unless that is in degrees: then it is in local metres."""
+
+    def __init__(self, job: Job, name: str, crs: Any, ground: Ground) -> None:
+        """`ground` is in `crs`."""
+        self.job, self.name, self.crs = job, name, crs
+        self.projection: LocalProjection | None = None
+        self.bounds = ground.bounds
+        """The box around the data, on the map."""
+        if crs.isGeographic():
+            lonlat = np.column_stack([unwrap_longitudes(ground.xy[:, 0]), ground.xy[:, 1]])
+            self.projection = LocalProjection.around(lonlat, *ellipsoid_axes(crs))
+            self.bounds = Bounds.around(lonlat)
+            job.task.info("The CRS is in degrees, so distances are measured in local metres.")
+        self.ground = ground.mapped(self.to_plane) if self.projection else ground
+        """The data, in the plane."""
+
+    @classmethod
+    def read(cls, job: Job) -> Site:
+        """From INPUT, Z_FIELD, SIGMA_FIELD and TARGET_CRS."""
+        layer = open_layer(job, "INPUT")
+        if layer is None:
+            raise InputError("INPUT is blank. Choose a layer of points or contours.")
+        crs = job.crs("TARGET_CRS", layer.crs)
+        ground = layer.ground(crs, job.text("Z_FIELD"), job.text("SIGMA_FIELD"))
+        return cls(job, layer.name, crs, ground)
+
+    def read_more(self, key: str, z_field: str = "", need_heights: bool = True) -> Ground | None:
+        """Another layer, in the same plane; None if blank."""
+        layer = open_layer(self.job, key)
+        if layer is None:
+            return None
+        return layer.ground(self.crs, z_field, need_heights=need_heights).mapped(self.to_plane)
+
+    def to_plane(self, xy: Array) -> Array:
+        return self.projection.to_plane(xy) if self.projection else xy
+
+    def to_map(self, xy: Array) -> Array:
+        return self.projection.from_plane(xy) if self.projection else xy
+
+    def on_map(self, surface: Surface) -> Surface:
+        """A surface over the plane, as one over the map."""
+        if self.projection is None:
+            return surface
+        return GeographicSurface(surface, self.projection, self.bounds)
+
+    def raster_plan(self) -> RasterPlan:
+        from ..core.reach import within_reach
+
+        distance = max_distance(self.job)
+        masks = [within_reach(self.ground, distance, self.to_plane)] if distance else []
+        return RasterPlan(self.job, self.crs, self.bounds, masks)
