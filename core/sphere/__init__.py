@@ -1,0 +1,1 @@
+"""Brand and Fröhlich's hierarchy of locally supported functions on the sphere."""

@@ -1,0 +1,94 @@
+"""A surface over a body, as a map projection shows it."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Callable
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..geographic import unit_vectors
+from ..grid import Bounds
+from ..surface import State, Surface
+from .surface import east_and_north
+
+Move = Callable[[Array], Array]
+"""From one kind of coordinates to another; not finite where that fails."""
+
+_MOST_STRETCH = 3.0
+
+
+class MapView(Surface):
+    """`body` takes east longitude and latitude; this takes a map's x and y."""
+
+    def __init__(self, body: Surface, to_body: Move, to_map: Move, places: Array = None) -> None:
+        """`places` are the data's longitudes and latitudes, for closer bounds than the body's."""
+        self.body, self.to_body, self.to_map, self._places = body, to_body, to_map, places
+
+    @property
+    def bounds(self) -> Bounds:
+        return self._frame[0]
+
+    @property
+    def resolution(self) -> float:
+        return self.body.resolution * self._frame[1]
+
+    @cached_property
+    def _frame(self) -> tuple[Bounds, float]:
+        places = self._places
+        if places is None:
+            west, south, east, north = self.body.bounds
+            axes = np.linspace(west, east, 181), np.linspace(south, north, 91)
+            places = np.dstack(np.meshgrid(*axes)).reshape(-1, 2)
+        return map_frame(places, self.to_map)[:2]
+
+    def heights(self, xy: Array) -> Array:
+        return self.body.heights(self.to_body(xy))
+
+    def ground_scale(self, xy: Array) -> Array:
+        return np.column_stack([np.hypot(*self._ground_step(xy, axis)[1].T) for axis in (0, 1)])
+
+    def gradients(self, xy: Array) -> Array:
+        """The true gradient, turned so that its second part is along the map's y."""
+        lonlat, step = self._ground_step(xy, 1)
+        east, north = self.body.gradients(lonlat).T
+        sine, cosine = (step / np.hypot(*step.T)[:, None]).T
+        return np.column_stack([east * cosine - north * sine, east * sine + north * cosine])
+
+    def state(self) -> State:
+        raise TypeError("A view is not saved: save its body.")
+
+    @classmethod
+    def from_state(cls, state: State) -> Surface:
+        raise ValueError("a view is never saved")
+
+    def _ground_step(self, xy: Array, axis: int) -> tuple[Array, Array]:
+        """The places, and how far east and north on the ground one map unit along `axis` goes."""
+        size = 1e-3 * self.resolution
+        lonlat = self.to_body(xy)
+        chord = unit_vectors(self.to_body(xy + size * np.eye(2)[axis])) - unit_vectors(lonlat)
+        angles = np.column_stack([(chord * way).sum(axis=1) for way in east_and_north(lonlat)])
+        scale = self.body.ground_scale(lonlat)
+        scale[:, 0] /= np.cos(np.radians(lonlat[:, 1]))
+        return lonlat, np.degrees(angles) * scale / size
+
+
+def map_frame(lonlat: Array, to_map: Move) -> tuple[Bounds, float, Array]:
+    """The box around the places on a map, its units per degree, and a mask of the places in it.
+
+    Places where the map stretches the meridians far more than usual are left out: a polar
+    stereographic map would never end, nor would Mercator's.
+    """
+    nudge = np.where(lonlat[:, 1:] > 0, [0, -1e-3], [0, 1e-3])
+    xy = to_map(lonlat)
+    with np.errstate(invalid="ignore"):
+        scale = np.hypot(*(to_map(lonlat + nudge) - xy).T) / 1e-3
+    shown = np.isfinite(scale) & (scale > 0)
+    if not shown.any():
+        raise InputError("The output CRS cannot show any of the data. Choose another.")
+    # Not the least, since some maps squeeze their poles to nothing.
+    usual = float(np.quantile(scale[shown], 0.25))
+    shown[shown] = scale[shown] <= _MOST_STRETCH * usual
+    return Bounds.around(xy[shown]), usual, shown
