@@ -1,0 +1,1 @@
+"""Segu's method: a double Chebyshev series in each of many square cells."""
