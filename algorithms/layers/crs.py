@@ -14,11 +14,13 @@ from qgis.core import (
     QgsGeometry,
     QgsPointXY,
     QgsProcessingContext,
+    QgsUnitTypes,
 )
 
 from ...core.arrays import Array, slices
 from ...core.errors import InputError
 
+WGS84 = "EPSG:4326"
 WGS84_AXES = (6378137.0, 6356752.314245179)
 _LINE_HEADER = struct.Struct("<BII")
 _CHUNK = 4096
@@ -26,6 +28,12 @@ _CHUNK = 4096
 
 def crs_name(crs: QgsCoordinateReferenceSystem) -> str:
     return str(crs.authid() or crs.description() or "a custom CRS")
+
+
+def is_angular(crs: QgsCoordinateReferenceSystem) -> bool:
+    """Whether it is in degrees. QGIS 3.22's `isGeographic` misses a custom CRS made from WKT."""
+    degrees = QgsUnitTypes.DistanceUnit.DistanceDegrees
+    return bool(crs.isValid() and (crs.isGeographic() or crs.mapUnits() == degrees))
 
 
 def differ(source: QgsCoordinateReferenceSystem, target: QgsCoordinateReferenceSystem) -> bool:
@@ -45,7 +53,7 @@ def transform_points(
     transform = QgsCoordinateTransform(source, target, context.transformContext())
     if not transform.isValid():
         # Degrees on Mars often come labelled EPSG:4326, for want of anything better.
-        if source.isGeographic() and target.isGeographic():
+        if is_angular(source) and is_angular(target):
             return xy
         raise InputError(
             f"There is no way from {crs_name(source)} to {crs_name(target)}: they may belong to "
@@ -82,3 +90,13 @@ def ellipsoid_axes(crs: QgsCoordinateReferenceSystem) -> tuple[float, float]:
     if reference.IsLocal():
         return WGS84_AXES
     return float(reference.GetSemiMajor()), float(reference.GetSemiMinor())
+
+
+def unit_name(crs: QgsCoordinateReferenceSystem) -> str:
+    """Either "metres" or "feet" of any kind; blank for anything else."""
+    if not crs.isValid() or is_angular(crs):
+        return ""
+    metres = QgsUnitTypes.DistanceUnit.DistanceMeters
+    length = QgsUnitTypes.fromUnitToUnitFactor(crs.mapUnits(), metres)
+    known = crs.mapUnits() != QgsUnitTypes.DistanceUnit.DistanceUnknownUnit
+    return {1: "metres", 0.3: "feet"}.get(round(length, 2), "") if known else ""

@@ -31,10 +31,10 @@ def ground_of(
     line_feature = np.concatenate([shapes.line_feature, shapes.ring_feature])
     xy, point_feature, count = shapes.point_xy, shapes.point_feature, len(shapes.point_z)
     if z_field:
-        values = _without_sentinels(shapes.values[z_field], name, task)
+        values = without_sentinels(shapes.values[z_field], name, task)
         z, line_z = values[point_feature], values[line_feature][lines.owner]
     else:
-        values = _without_sentinels(geometry_heights(shapes), name, task)
+        values = without_sentinels(geometry_heights(shapes), name, task)
         z, line_z = values[:count], values[count:]
     lines, sigma = replace(lines, z=line_z), np.zeros(count)
     if sigma_field:
@@ -62,7 +62,7 @@ def _lines_with_heights(lines: Lines, lost_points: int, name: str, task: Task) -
     return lines if known.all() else lines.with_vertices(known)
 
 
-def _without_sentinels(z: Array, name: str, task: Task) -> Array:
+def without_sentinels(z: Array, name: str, task: Task) -> Array:
     missing, doubtful = find_sentinels(z)
     for value in doubtful:
         task.warn(

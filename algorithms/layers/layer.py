@@ -2,58 +2,45 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 
 import numpy as np
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsFeatureSource,
-    QgsProcessingContext,
-    QgsVectorLayer,
-)
+from qgis.core import QgsCoordinateReferenceSystem, QgsFeatureSource, QgsProcessingContext
 
 from ...core.arrays import Array, slices
 from ...core.errors import InputError
 from ...core.ground import Ground
-from ...core.limits import MAX_POINTS, check_limit
-from ...core.survey.names import height_names
-from ...core.survey.numbers import read_numbers
 from ...core.task import Task
-from .batches import Batch, feature_batches, streamed_batches
-from .crs import crs_name, differ, transform_points
-from .heights import geometry_heights, ground_of
+from .crs import crs_name, differ, transform_points, unit_name
+from .heights import ground_of
 from .shapes import Shapes
-from .wkb import parse_wkb
 
 READING_SHARE = 0.05
 """Of a job's progress bar."""
-_FEWER = "Thin the layer, or work on a part of it at a time."
 
 
 class Layer:
-    """`whole` is the layer behind `source`, if the source shows all of it."""
+    """What every input offers. FeatureLayer and TableLayer do the reading."""
 
     def __init__(
         self,
-        source: QgsFeatureSource,
-        whole: QgsVectorLayer | None,
+        name: str,
+        crs: QgsCoordinateReferenceSystem,
+        field_names: list[str],
         context: QgsProcessingContext,
         task: Task,
     ) -> None:
-        self.source = source
-        self.name: str = source.sourceName()
-        self.crs: QgsCoordinateReferenceSystem = source.sourceCrs()
-        self.field_names: list[str] = source.fields().names()
-        self._whole, self._context = whole, context
-        self._task = task.part(0, READING_SHARE)
+        self.name, self.crs, self.field_names = name, crs, field_names
+        self._context, self._task = context, task.part(0, READING_SHARE)
+
+    @property
+    def source(self) -> QgsFeatureSource:
+        """The features themselves, for copying their attributes."""
+        raise NotImplementedError
 
     def shapes(self, crs: QgsCoordinateReferenceSystem, fields: Sequence[str] = ()) -> Shapes:
         """Every geometry, moved into `crs`, and the numbers in `fields`."""
-        stored = {name: self._field(name) for name in fields}
-        shapes = self._read(sorted(set(stored.values())))
-        values = {name: self._numbers(shapes.values[stored[name]], name) for name in fields}
-        return self._moved(replace(shapes, values=values), crs)
+        return self._moved(self._read(fields), crs)
 
     def ground(
         self,
@@ -66,90 +53,42 @@ class Layer:
 
         Without `need_heights`, 2D features are kept with NaN, and no field is guessed.
         """
-        guesses = height_names(self.field_names) if need_heights and not z_field else []
-        numeric = [name for name in guesses if self.source.fields().field(name).isNumeric()]
-        shapes = self.shapes(crs, [name for name in (z_field, sigma_field, *numeric) if name])
-        if not shapes.part_count:
-            raise InputError(
-                f'"{self.name}" has no features with a geometry. '
-                "Check the layer, its filter and its selection."
-            )
-        if need_heights and not z_field:
-            z_field = self._height_field(shapes, guesses)
-            if z_field and z_field not in shapes.values:
-                shapes = replace(shapes, values={**shapes.values, z_field: self._values(z_field)})
+        shapes, z_field = self._read_heights(
+            z_field, [sigma_field] * bool(sigma_field), need_heights
+        )
+        shapes = self._moved(shapes, crs)
         ground = ground_of(shapes, z_field, sigma_field, need_heights, self.name, self._task)
         if not len(ground.points) and not len(ground.lines):
             place = f'the field "{z_field}"' if z_field else "its geometry"
             raise InputError(f'"{self.name}" has no heights in {place}. {self._candidates()}')
+        units = unit_name(self.crs), unit_name(crs)
+        if need_heights and all(units) and "feet" in units and units[0] != units[1]:
+            self._task.warn(
+                f'"{self.name}" was moved from {units[0]} into {units[1]}, but its heights were '
+                "not converted. Slopes are true only if they are in the same unit as the map."
+            )
         return ground
 
-    def _height_field(self, shapes: Shapes, guesses: list[str]) -> str:
-        """Blank for the geometry's Z."""
-        z = geometry_heights(shapes)
-        has_z = bool(np.isfinite(z).any())
-        # Many programs write a Z of 0 for want of any.
-        if has_z and (not guesses or (np.abs(z) > 0).any()):
-            self._task.info(f'The heights of "{self.name}" are the Z of its geometry.')
-            return ""
-        reason = "a Z of 0 everywhere" if has_z else "no Z"
-        if len(guesses) != 1:
-            fault = f"{' and '.join(guesses)} could each be" if guesses else "no field is plainly"
-            raise InputError(
-                f'"{self.name}" has {reason}, and {fault} the height. {self._candidates()}'
-            )
-        self._task.info(f'"{self.name}" has {reason}, so its heights are the field "{guesses[0]}".')
-        return guesses[0]
+    def _read(self, fields: Sequence[str]) -> Shapes:
+        """In the layer's own CRS."""
+        raise NotImplementedError
+
+    def _read_heights(self, z_field: str, more: list[str], needed: bool) -> tuple[Shapes, str]:
+        """As `_read`, and the field that holds the heights; blank for the geometry's Z."""
+        raise NotImplementedError
 
     def _candidates(self) -> str:
         if not self.field_names:
             return "It has no fields either. Use a layer with heights."
-        names = sorted(
-            self.field_names, key=lambda n: not self.source.fields().field(n).isNumeric()
+        return f"Choose the height field from: {', '.join(self.field_names)}."
+
+    def _no_field(self, name: str) -> InputError:
+        return InputError(
+            f'"{self.name}" has no field "{name}". '
+            f"Its fields are: {', '.join(self.field_names) or 'none'}."
         )
-        return f"Choose the height field from: {', '.join(names)}."
-
-    def _field(self, name: str) -> str:
-        """The field's name as the layer spells it."""
-        index = self.source.fields().lookupField(name)
-        if index < 0:
-            raise InputError(
-                f'"{self.name}" has no field "{name}". '
-                f"Its fields are: {', '.join(self.field_names) or 'none'}."
-            )
-        return self.field_names[index]
-
-    def _values(self, name: str) -> Array:
-        return self._numbers(self._read([name]).values[name], name)
-
-    def _numbers(self, column: Array, name: str) -> Array:
-        if column.dtype != object:
-            return column
-        what = f'The field "{name}" of "{self.name}"'
-        return self._task.in_background(lambda: read_numbers(column.tolist(), what))
-
-    def _batches(self, names: Sequence[str]) -> Iterator[Batch]:
-        streamed = None if self._whole is None else streamed_batches(self._whole, names)
-        return streamed or feature_batches(self.source, names)
-
-    def _read(self, names: Sequence[str]) -> Shapes:
-        """In the layer's own CRS, with text fields still as text."""
-        expected = self.source.featureCount()
-        check_limit(expected, MAX_POINTS, "features", _FEWER)
-        parts, features, vertices = [], 0, 0
-        for batch in self._batches(names):
-            part = replace(parse_wkb(batch.ids, batch.geometries), values=batch.columns)
-            parts.append(part.finite())
-            features += len(part.ids)
-            vertices += len(part.point_z) + len(part.lines.z) + len(part.rings.z)
-            check_limit(vertices, MAX_POINTS, "points", _FEWER)
-            self._task.advance(features / max(expected, features, 1))
-        return Shapes.gathered(parts)
 
     def _moved(self, shapes: Shapes, crs: QgsCoordinateReferenceSystem) -> Shapes:
-        absent = np.count_nonzero(~shapes.present)
-        if absent and shapes.part_count:
-            self._task.warn(f'Skipped {absent:,} feature(s) of "{self.name}" with no geometry.')
         if crs.isValid() and not self.crs.isValid():
             self._task.info(f'"{self.name}" has no CRS. It was taken to be in {crs_name(crs)}.')
         if not differ(self.crs, crs):

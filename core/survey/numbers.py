@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,18 +17,23 @@ _UNITS = {
     "km": "km",
     "cm": "cm",
     "mm": "mm",
-    "degrees": "° º deg",
+    "degrees": "° deg",
 }
 UNIT_OF = {word: unit for unit, words in _UNITS.items() for word in words.split()}
 
 _NUMBER = re.compile(
-    r"([-+]?) ?([0-9]{1,3}(?:[ '][0-9]{3})+(?:[.,][0-9]*)?|[.,]?[0-9][0-9.,]*)"
+    r"([-+]?) ?([0-9]{1,3}(?:[ '][0-9]{3})+(?:[.,][0-9]+)?|[.,]?[0-9][0-9.,]*(?<!,))"
     r"([eEdD][-+]?[0-9]+)? ?(\D*)"
 )
-_PLAIN_SIGNS = str.maketrans("\u2212\u2013\u00a0\u202f\u2009\u2019", "--   '")
+_PLAIN_SIGNS = str.maketrans("\u2212\u2013\u2019\u00ba", "--'°")
+_LONGEST = 60
 _GROUPED = {
     mark: re.compile(rf"[1-9][0-9]{{0,2}}(?:\{mark}[0-9]{{2,3}})*\{mark}[0-9]{{3}}")
     for mark in ".,"
+}
+_ONLY_THOUSANDS = {
+    mark: re.compile(rf"(?<![0-9.,])[1-9][0-9]{{0,2}}(?:\{other}[0-9]{{3}})+(?![0-9])")
+    for mark, other in {".": ",", ",": "."}.items()
 }
 HIGHEST_GROUND = 30_000
 """In feet. "100,250" cannot be a height of 100250."""
@@ -35,7 +41,10 @@ HIGHEST_GROUND = 30_000
 
 def split_number(text: str) -> tuple[str, str, str, str] | None:
     """The sign, the digits with their points and commas, the exponent and the unit."""
-    found = _NUMBER.fullmatch(text.translate(_PLAIN_SIGNS).strip().lstrip("'"))
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.translate(_PLAIN_SIGNS))
+    text = text.strip().lstrip("'")
+    found = len(text) <= _LONGEST and _NUMBER.fullmatch(text)
     if not found:
         return None
     sign, digits, exponent, suffix = found.groups("")
@@ -61,13 +70,23 @@ def decimal_mark(texts: Sequence[str]) -> str:
 
 def parse_numbers(texts: Sequence[str], mark: str, what: str) -> Array:
     """Each text as a number, NaN where it is none. `what` names the column in a refusal."""
-    values = _plain_numbers(texts, mark)
-    if values is None:
-        parts = [split_number(text) for text in texts]
-        units = sorted({part[3] for part in parts if part and part[3]})
-        if len(units) > 1:
-            raise InputError(f"{what} mixes units ({', '.join(units)}). Convert them to one.")
-        values = np.array([_value(*part[:3], mark) if part else np.nan for part in parts])
+    plain = _plain(texts, mark)
+    try:
+        values = np.fromiter(map(float, plain), float, len(texts))
+    except ValueError:
+        values, units = np.full(len(texts), np.nan), set()
+        for index, text in enumerate(plain):
+            try:
+                values[index] = float(text)
+            except ValueError:
+                parts = split_number(texts[index])
+                if parts:
+                    values[index] = _value(*parts[:3], mark)
+                    units.add(parts[3])
+        named = sorted(filter(None, units))
+        if len(named) > 1:
+            message = f"{what} mixes units ({', '.join(named)}). Convert them to one."
+            raise InputError(message) from None
     values[~np.isfinite(values)] = np.nan
     return values
 
@@ -92,18 +111,15 @@ def read_numbers(texts: Sequence[str], what: str) -> Array:
     )
 
 
-def _plain_numbers(texts: Sequence[str], mark: str) -> Array | None:
-    """The quick way, for a column in which every text is an ordinary number."""
+def _plain(texts: Sequence[str], mark: str) -> Sequence[str]:
+    """The texts, all at once, in a form that `float` either reads rightly or refuses."""
     joined = "\n".join(texts)
-    if _other(mark) in joined or "_" in joined:
-        return None
-    plain = texts if mark == "." else joined.replace(",", ".").split("\n")
-    if len(plain) != len(texts):
-        return None
-    try:
-        return np.fromiter(map(float, plain), float, len(texts))
-    except ValueError:
-        return None
+    if mark == "." and "," not in joined and "_" not in joined:
+        return texts
+    if _other(mark) in joined:
+        joined = _ONLY_THOUSANDS[mark].sub(lambda found: found[0].replace(_other(mark), ""), joined)
+    plain = joined.replace(_other(mark), "?").replace("_", "?").replace(",", ".").split("\n")
+    return plain if len(plain) == len(texts) else [""] * len(texts)
 
 
 def _value(sign: str, digits: str, exponent: str, mark: str) -> float:

@@ -1,34 +1,25 @@
 """Opening an input as an algorithm does."""
 
-from types import SimpleNamespace
+from pathlib import Path
 
-from qgis.core import (
-    QgsCoordinateReferenceSystem,
-    QgsProcessingAlgorithm,
-    QgsProcessingContext,
-    QgsProcessingParameterFeatureSource,
-    QgsProject,
-)
+from qgis.core import QgsCoordinateReferenceSystem, QgsProcessingContext, QgsProject
 
+from terrafit.algorithms.job import Job
 from terrafit.algorithms.layers.reading import open_layer
+from terrafit.algorithms.rbf import Rbf
 from terrafit.core.task import Task
 
+from .running import Feedback
+
 OWN_CRS = QgsCoordinateReferenceSystem()
-
-
-class _Reader(QgsProcessingAlgorithm):
-    def __init__(self):
-        super().__init__()
-        self.addParameter(QgsProcessingParameterFeatureSource("INPUT", optional=True))
 
 
 def opened(value, task=None, **parameters):
     context = QgsProcessingContext()
     context.setProject(QgsProject.instance())
-    parameters["INPUT"] = str(value) if hasattr(value, "is_file") else value
-    job = SimpleNamespace(
-        algorithm=_Reader(), parameters=parameters, context=context, task=task or Task()
-    )
+    parameters["INPUT"] = str(value) if isinstance(value, Path) else value
+    job = Job(Rbf().create(), parameters, context, Feedback())
+    job.task = task or Task()
     return open_layer(job, "INPUT")
 
 

@@ -1,0 +1,74 @@
+"""Lines into cells."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Sequence
+
+from .numbers import split_number
+
+SPACES = " "
+SEPARATORS = {";": "semicolons", "\t": "tabs", "|": "bars", SPACES: "spaces", ",": "commas"}
+"""In order of preference: a comma comes last because it may be a decimal mark."""
+COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]|N/A|\d+[,;\t])|//|[%!*>]|```)")
+"""Not a spreadsheet's #DIV/0!, nor a point named #12."""
+_LONGEST_QUOTE = 10
+
+
+def split_lines(lines: Sequence[str], separator: str) -> list[list[str]]:
+    """A row for each line. It is empty where a line only continues a quoted cell."""
+    text = "".join(lines)
+    if '"' not in text:
+        if separator != SPACES:
+            return [line.split(separator) for line in lines]
+        if text.isascii():
+            return [line.split() for line in lines]
+    if separator == SPACES:  # Not `split`, since a no-break space groups thousands.
+        lines = [line.replace("\t", " ").strip(" ") for line in lines]
+    try:
+        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        rows = []
+    return rows if len(rows) == len(lines) else _with_open_quotes(lines, separator)
+
+
+def _with_open_quotes(lines: Sequence[str], separator: str) -> list[list[str]]:
+    """A quote may run on over lines of text, but a stray one never swallows a point."""
+
+    def split(text: str) -> list[str]:
+        try:
+            return next(csv.reader([text], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            return [text]
+
+    rows: list[list[str]] = []
+    while len(rows) < len(lines):
+        start = end = len(rows)
+        if lines[start].count('"') % 2:
+            for later in range(start + 1, min(start + _LONGEST_QUOTE, len(lines))):
+                before, quote, _ = lines[later].partition('"')
+                if count_numbers(before.split(separator)) > 1:
+                    break
+                if quote:
+                    end = later if lines[later].count('"') % 2 else start
+                    break
+        rows.append(split(" ".join(lines[start : end + 1])))
+        rows.extend([] for _ in range(start, end))
+    return rows
+
+
+def is_number(cell: str) -> bool:
+    return split_number(cell) is not None
+
+
+def count_numbers(cells: Sequence[str]) -> int:
+    return sum(map(is_number, cells))
+
+
+def trimmed(row: Sequence[str]) -> list[str]:
+    """Without spaces round the cells, or empty cells at the end."""
+    cells = [cell.strip() for cell in row]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells

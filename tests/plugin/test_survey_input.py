@@ -1,0 +1,157 @@
+"""Text files, spreadsheets and files of several layers, as inputs."""
+
+import shutil
+
+import numpy as np
+import pytest
+from osgeo import gdal, osr
+from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsVectorLayer
+
+from support.inputs import OWN_CRS, ground, opened
+from support.layers import UTM, read_raster, read_vector, write_lines, write_points
+from support.running import Refused
+
+PNEZD = "1,5000100.2,500010.5,101.3,GND\n"
+PLANE = [(x, y, 100 + x / 4) for x in range(0, 50, 10) for y in range(0, 50, 10)]
+
+
+@pytest.fixture
+def text(tmp_path):
+    def text(content, name="relevé du site.csv"):
+        (tmp_path / name).write_text(content, encoding="utf-8")
+        return tmp_path / name
+
+    return text
+
+
+def rows(pattern):
+    return "".join(pattern.format(x=x, y=y, z=z, p=i) + "\n" for i, (x, y, z) in enumerate(PLANE))
+
+
+def test_a_row_with_decimal_commas(run, text):
+    points = read_vector(run("importsurvey", INPUT=text("x;y;z\n1,5;2,5;100,25"))["OUTPUT"])
+    assert points.points.tolist() == [[1.5, 2.5, 100.25]]
+    assert points.fields == {"z": [100.25]}
+
+
+@pytest.mark.parametrize("keys", [{"COLUMNS": "PNEZD"}, {"CRS": UTM}])
+def test_columns_or_the_crs_settle_pnezd(run, text, keys):
+    points = read_vector(run("importsurvey", INPUT=text(PNEZD), **keys)["OUTPUT"])
+    assert points.points.tolist() == [[500010.5, 5000100.2, 101.3]]
+    assert points.fields == {"z": [101.3], "point": [1], "description": ["GND"]}
+
+
+def test_a_prj_file_gives_the_crs(run, text):
+    reference = osr.SpatialReference()
+    reference.SetFromUserInput(UTM)
+    text(reference.ExportToWkt(), "a.prj")
+    assert read_vector(run("importsurvey", INPUT=text(PNEZD, "a.txt"))["OUTPUT"]).crs == UTM
+
+
+@pytest.mark.parametrize("name", ["importsurvey", "rbf"])
+def test_two_readings_are_both_named(run, text, name):
+    with pytest.raises(Refused, match=r"PNEZD .* PENZD"):
+        run(name, INPUT=text(PNEZD))
+
+
+def test_a_crs_in_which_both_readings_fit_settles_nothing(run, text):
+    with pytest.raises(Refused, match=r"PNEZ .* PENZ"):
+        run("importsurvey", INPUT=text("1,400100.5,300100.5,50"), CRS="EPSG:27700")
+
+
+def test_clashing_names_and_sentinels(run, text):
+    outcome = run("importsurvey", INPUT=text("fid,x,y,h,Z\n1,1,2,3,a\n1,4,5,6,b\n1,7,8,-9999,c\n"))
+    points = read_vector(outcome["OUTPUT"])
+    assert list(points.fields.values()) == [[3, 6], [1, 1], ["a", "b"]]
+    assert "-9999" in outcome.warnings
+
+
+def test_an_unnamed_height_is_asked_for(run, text):
+    path = text("x,y,rain\n" + rows("{x},{y},{z}"))
+    with pytest.raises(Refused, match=r'"rain" \(COLUMNS=ENZ\)'):
+        run("rbf", INPUT=path)
+    assert ground(path, "RAIN")[0].points.z.max() == 110
+
+
+def test_a_surface_straight_from_a_text_file(run, text):
+    path = text("Survey of 3 May\n\nHoch;Rechts;Höhe\n" + rows("{y};{x};{z}").replace(".", ","))
+    raster = read_raster(run("rbf", INPUT=path, PIXEL_SIZE=5, TARGET_CRS=UTM)["OUTPUT"])
+    np.testing.assert_allclose(raster.values, 100 + raster.centres()[0] / 4, atol=1e-3)
+    assert raster.crs == UTM
+
+
+def test_longitudes_and_latitudes_are_moved_into_the_target(text):
+    layer = opened(text("lat,lon,alt\n0,15,7"), TARGET_CRS=UTM)
+    found = layer.ground(QgsCoordinateReferenceSystem(UTM))
+    np.testing.assert_allclose(found.points.xy, [(500000, 0)], atol=1e-6)
+
+
+@pytest.mark.parametrize("driver", ["XLSX", "ODS"])
+@pytest.mark.parametrize("top", ["E,N,H\n", "Site A,,\nE,N,H\n", ""])
+def test_a_spreadsheet_is_read_like_a_text_file(text, tmp_path, driver, top):
+    path = str(text(top + rows("{x},{y},{z}"), "a.csv"))
+    typed = [f"AUTODETECT_TYPE={'NO' if 'Site' in top else 'YES'}"]
+    sheet = str(tmp_path / f"a.{driver.lower()}")
+    gdal.VectorTranslate(sheet, gdal.OpenEx(path, gdal.OF_VECTOR, ["CSV"], typed), format=driver)
+    points = ground(sheet)[0].points
+    np.testing.assert_equal(np.column_stack([points.xy, points.z]), PLANE)
+
+
+def test_the_fid_of_a_geopackage_table_is_no_coordinate(text, tmp_path):
+    source = gdal.OpenEx(str(text("x,y,z\n" + rows("{x},{y},{z}"))), gdal.OF_VECTOR)
+    gdal.VectorTranslate(str(tmp_path / "a.gpkg"), source)
+    assert ground(tmp_path / "a.gpkg")[0].points.xy[-1].tolist() == [40, 40]
+
+
+def test_a_table_in_the_project_keeps_its_filter(text):
+    layer = QgsVectorLayer(str(text("x,y,z\n" + rows("{x},{y},{z}"))), "table")
+    QgsProject.instance().addMapLayer(layer)
+    assert len(ground(layer)[0].points) == 25
+    layer.setSubsetString("x = '10'")
+    assert ground(layer)[0].points.z.tolist() == [102.5] * 5
+
+
+def test_a_table_gives_its_fields_and_features(text):
+    layer = opened(text("name;x;y\nA;1,5;2\nB;;4\nC;5;6"))
+    shapes = layer.shapes(OWN_CRS, ["y"])
+    features = [layer.source.getFeature(number) for number in shapes.ids.tolist()]
+    assert [feature["name"] for feature in features] == ["A", "C"]
+    assert shapes.values["y"].tolist() == [2, 6]
+    assert opened(text("col,row\n1,2")).shapes(OWN_CRS, ["row"]).values["row"].tolist() == [2]
+
+
+def test_a_csv_file_of_geometries(text):
+    found, _ = ground(text('WKT,elev\n"LINESTRING (0 0,1 1)",120\n'))
+    assert found.lines.z.tolist() == [120, 120]
+
+
+def test_the_layer_that_suits_is_chosen_from_a_file_and_named(tmp_path):
+    file = write_points(tmp_path / "site.gpkg", np.zeros((9, 2)), trees=range(9))
+    lines = write_lines(tmp_path / "lines.gpkg", [[(0, 0), (1, 1)]], elev=[5])
+    gdal.VectorTranslate(file, lines, accessMode="update")
+    found, log = ground(file)
+    assert len(found.lines) == 1
+    assert '"lines" was used' in log
+    assert '"site" (9)' in log
+    assert len(ground(file, "trees")[0].points) == 9
+    assert len(ground(file + "|layername=site", need_heights=False)[0].points) == 9
+
+
+def test_heights_are_not_converted_silently_with_feet(tmp_path):
+    path = write_points(tmp_path / "a.gpkg", [(1455644, 538542, 681)], "EPSG:2264")
+    found, log = ground(path, crs=QgsCoordinateReferenceSystem("EPSG:32617"))
+    assert found.points.z.tolist() == [681]
+    assert "from feet into metres" in log
+
+
+def test_the_ordnance_survey_gml(data, tmp_path):
+    path = shutil.copy(data / "cont-os-sk00" / "SK00.gml", tmp_path)
+    assert len(ground(path)[0].lines) == 322
+    assert len(ground(f"{path}|layername=SpotHeight")[0].points) == 56
+
+
+def test_a_real_pnezd_survey_is_settled_by_its_state_plane(run, data):
+    outcome = run("importsurvey", INPUT=data / "pts-pnezd-park" / "topo0.asc", CRS="EPSG:2264")
+    points = read_vector(outcome["OUTPUT"])
+    assert len(points) == 1311
+    assert points.points[0].tolist() == [1455644.371, 538542.57, 681.31]
