@@ -59,7 +59,8 @@ class Job:
             if self.text("SCHEDULER"):
                 from ..core.cluster import connected
 
-                self.task.cluster = stack.enter_context(connected(self.text("SCHEDULER")))
+                cluster = connected(self.text("SCHEDULER"), self.task)
+                self.task.cluster = stack.enter_context(cluster)
             yield
             for sink in self._sinks:
                 sink.close()

@@ -1,0 +1,128 @@
+"""A Dask cluster as the executor of a task. Nothing else imports Dask."""
+
+from __future__ import annotations
+
+import contextlib
+import functools
+import hashlib
+import threading
+import time
+from collections.abc import Iterator
+from concurrent.futures import CancelledError, Executor, Future
+from pathlib import Path
+from typing import Any, Callable
+
+from .errors import InputError
+from .linalg import single_threaded_blas
+from .task import Task
+
+CONNECT_SECONDS = 5.0
+"""How long the scheduler has to answer."""
+PATIENCE_SECONDS = 60.0
+"""How long a running job waits for a new worker, once it has lost them all."""
+
+_WAY_OUT = "or leave the scheduler blank to work on this computer"
+
+
+@contextlib.contextmanager
+def connected(address: str, task: Task | None = None) -> Iterator[Executor]:
+    """The cluster whose scheduler is at `address`. `task` hears of it, and can cancel."""
+    task = (task or Task()).part(0, 0)
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError(
+            "Working on a cluster needs Dask. Install the cluster's release of the package "
+            f"'distributed' in this Python, {_WAY_OUT}. ({error})"
+        ) from error
+    client = task.in_background(lambda: _connect(distributed, address.strip()))
+    finished = threading.Event()
+    try:
+        threads = task.in_background(lambda: _checked_workers(client))
+        task.info(f"Cluster: {len(threads)} worker(s), {sum(threads)} thread(s) in all.")
+        threading.Thread(target=_close_if_deserted, args=(client, finished), daemon=True).start()
+        yield _Cluster(client)
+    except distributed.KilledWorker as error:
+        raise InputError(
+            "One piece of the job brought down every worker that tried it, most likely for want "
+            f"of memory. Give the workers more memory or fewer threads, {_WAY_OUT}."
+        ) from error
+    except CancelledError as error:
+        raise InputError(
+            f"The cluster at {address} was lost: its scheduler or all its workers stopped. "
+            f"Start it again, {_WAY_OUT}."
+        ) from error
+    finally:
+        finished.set()
+        client.close()
+
+
+class _Cluster(Executor):
+    def __init__(self, client: Any) -> None:
+        self._client = client
+        self._executor = client.get_executor(pure=False)
+
+    def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        if self._client.status != "running":
+            raise CancelledError
+        # Bound into one callable, or Dask would search the arguments for tasks of its own.
+        call = functools.partial(function, *args, **kwargs)
+        return self._executor.submit(functools.partial(_terrafit, _source_digest(), call))
+
+
+def _connect(distributed: Any, address: str) -> Any:
+    try:
+        distributed.comm.resolve_address(address)  # Fails at once where Client would retry.
+        return distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # Dask has no class of its own for a bad address.
+        raise InputError(
+            f"No Dask scheduler answers at {address!r}. Give the address that it printed on "
+            f"starting, such as tcp://host:8786, {_WAY_OUT}. ({error})"
+        ) from error
+
+
+def _checked_workers(client: Any) -> list[int]:
+    """Each worker's thread count, once all have shown that they can run our code."""
+    threads = list(client.nthreads().values())
+    if not threads:
+        raise InputError(f"The Dask scheduler has no workers. Start some, {_WAY_OUT}.")
+    try:
+        client.run(_terrafit, _source_digest(), int)
+        _Cluster(client).submit(int).result()  # A recent scheduler unpickles tasks too.
+    except (InputError, CancelledError):
+        raise
+    except Exception as error:
+        raise InputError(
+            "The cluster cannot run Terrafit. Its workers and its scheduler need terrafit from "
+            f"pip, and this computer's releases of Python and Dask. ({error})"
+        ) from error
+    return threads
+
+
+def _close_if_deserted(client: Any, finished: threading.Event) -> None:
+    """Dask waits for workers for ever. Closing the client cancels what is pending."""
+    last_seen = time.monotonic()
+    while not finished.wait(PATIENCE_SECONDS / 20):
+        with contextlib.suppress(Exception):  # A scheduler that cannot answer has none to offer.
+            if client.nthreads():
+                last_seen = time.monotonic()
+        if time.monotonic() - last_seen > PATIENCE_SECONDS:
+            client.close()
+            return
+
+
+def _terrafit(digest: str, call: Callable[[], Any]) -> Any:
+    """Runs on a worker. Dask's dashboard shows our tasks under this function's name."""
+    if digest != _source_digest():
+        raise InputError(
+            "A worker has another version of terrafit than this computer, and could give other "
+            "heights. Install the same one on every worker, and restart them."
+        )
+    with single_threaded_blas():
+        return call()
+
+
+@functools.cache
+def _source_digest() -> str:
+    sources = sorted(file.read_text("utf-8") for file in Path(__file__).parent.rglob("*.py"))
+    return hashlib.sha256("".join(sources).encode()).hexdigest()
