@@ -1,4 +1,8 @@
-"""The heavy linear algebra, in one place."""
+"""The heavy linear algebra, in one place.
+
+Some builds of QGIS ship a numpy without BLAS, whose products are plain loops. SciPy always has a
+BLAS, so there the work goes to `scipy_blas` instead, one matrix at a time.
+"""
 
 from __future__ import annotations
 
@@ -13,16 +17,38 @@ from typing import Any
 
 import numpy as np
 
+from . import scipy_blas
 from .arrays import Array
+
+_LEAST_FOR_SCIPY = 2000  # Multiplications a matrix: below this, a loop in C beats a call to SciPy.
+
+
+@functools.cache
+def numpy_has_blas() -> bool:
+    """From numpy's record of its own build. A timing could differ from one run to the next."""
+    config: Any = np.__config__
+    if hasattr(config, "CONFIG"):  # numpy 1.26 and later
+        return bool(config.CONFIG.get("Build Dependencies", {}).get("blas", {}).get("found"))
+    return any("HAVE_CBLAS" in str(config.get_info(f"{b}_opt")) for b in ("blas", "blas_ilp64"))
+
+
+def _for_scipy(multiplications: int) -> bool:
+    return multiplications >= _LEAST_FOR_SCIPY and not numpy_has_blas()
 
 
 def matmul(left: Array, right: Array, out: Array = None) -> Array:
     """The products of two stacks of matrices."""
+    if min(left.ndim, right.ndim) > 1 and _for_scipy(
+        left.shape[-2] * left.shape[-1] * right.shape[-1]
+    ):
+        return scipy_blas.matmul(left, right, out)
     return np.matmul(left, right, out=out)
 
 
 def solve(matrices: Array, sides: Array) -> Array:
     """Solve a stack of systems, (stack, n, n) with (stack, n, k). A singular one gives NaN."""
+    if _for_scipy(matrices.shape[-1] ** 3):
+        return scipy_blas.solve(matrices, sides)
     try:
         return np.linalg.solve(matrices, sides)
     except np.linalg.LinAlgError:
@@ -38,6 +64,8 @@ def invert(matrices: Array) -> Array:
 
 def cholesky(matrices: Array) -> Array:
     """The lower factors of a stack of matrices. One that is not positive definite gives NaN."""
+    if _for_scipy(matrices.shape[-1] ** 3):
+        return scipy_blas.cholesky(matrices)
     try:
         return np.linalg.cholesky(matrices)
     except np.linalg.LinAlgError:
