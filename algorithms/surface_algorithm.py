@@ -14,8 +14,15 @@ from .base import TerrafitAlgorithm
 from .grid_keys import grid_parameters
 from .job import Job
 from .layers.raster import crs_text
+from .reports.page import Page
 from .site import Site
-from .trust import assess, trust_parameters
+from .trust import (
+    assess,
+    check_trust_outputs,
+    needs_every_error,
+    removal_parameter,
+    trust_parameters,
+)
 
 
 def ground_parameters(label: str = "Points or contours") -> list[p.Parameter]:
@@ -66,7 +73,9 @@ class SurfaceAlgorithm(TerrafitAlgorithm):
 
     output_label: ClassVar[str] = "Surface"
     output_style: ClassVar[str] = "relief"
+    quantity: ClassVar[str] = "Height"
     gives_uncertainty: ClassVar[bool] = True
+    finds_blunders: ClassVar[bool] = True
 
     def input_parameters(self) -> list[p.Parameter]:
         return ground_parameters()
@@ -91,10 +100,14 @@ class SurfaceAlgorithm(TerrafitAlgorithm):
     def write_own_outputs(self, job: Job, site: Site, fit: Fit) -> None:
         """`fit` is in the site's plane."""
 
+    def add_to_report(self, report: Page, site: Site, fit: Fit) -> None:
+        """The method's own sections, which follow those on accuracy."""
+
     def parameters(self) -> list[p.Parameter]:
         return [
             *self.input_parameters(),
             *self.own_parameters(),
+            *([removal_parameter()] if self.finds_blunders else []),
             *grid_parameters(),
             *p.advanced(p.scheduler()),
             p.raster_output(
@@ -108,24 +121,30 @@ class SurfaceAlgorithm(TerrafitAlgorithm):
         ]
 
     def work(self, job: Job) -> None:
+        from ..core.trust.validation import superseding
+
         whole = job.task
         job.task = whole.part(0, 0.05)
         site = self.read(job)
         plan = site.raster_plan()
-        method = self.method(job, site)
+        method = superseding(self.method(job, site))
+        check_trust_outputs(job)
         job.task = whole
+        # Of the progress bar, validation and its outputs take a share only if they are asked for.
+        solved, checked, written = (
+            (0.3, 0.42, 0.65) if needs_every_error(job) else (0.58, 0.6, 0.98)
+        )
 
         def fitted() -> Fit:
-            return method(self.samples(site, whole.part(0.05, 0.1)), whole.part(0.1, 0.55))
+            return method(self.samples(site, whole.part(0.05, 0.1)), whole.part(0.1, solved))
 
-        trust = assess(
-            job, site, method, whole.part(0, 0).in_background(fitted), whole.part(0.55, 0.6)
-        )
+        first = whole.part(0, 0).in_background(fitted)
+        trust = assess(job, site, method, first, whole.part(solved, checked))
         fit = trust.fit
         for name, value in fit.choices.items():
             whole.info(f"{name}: {value}.")
         surface = site.on_map(fit.surface)
-        plan.write("OUTPUT", surface, whole.part(0.6, 0.9), self.output_style)
+        plan.write("OUTPUT", surface, whole.part(checked, written), self.output_style)
         write_model(job, surface, site.crs)
         self.write_own_outputs(job, site, fit)
-        trust.write(plan, whole.part(0.9, 1))
+        trust.write(plan, whole.part(written, 1), lambda page: self.add_to_report(page, site, fit))

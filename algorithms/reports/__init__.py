@@ -1,4 +1,5 @@
-"""Self-contained HTML reports: a page (page), maps (maps), charts (charts) and ramps (colours).
+"""Self-contained HTML reports.
 
-They need numpy alone. Every function takes plain text and escapes it.
+The page (page), its maps (maps), charts (charts) and ramps (colours) need numpy alone. Every
+function takes plain text and escapes it.
 """

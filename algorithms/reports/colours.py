@@ -48,6 +48,11 @@ class Ramp:
         return np.rint(np.stack([*channels, 255 * np.isfinite(values)], axis=-1)).astype(np.uint8)
 
 
+def low_end_spread(stops: Sequence[str]) -> list[str]:
+    """The stops on a square-root scale, so that a few large values do not wash out the rest."""
+    return [css(colour) for colour in Ramp(0, 1, stops)(np.sqrt(np.linspace(0, 1, 65)))]
+
+
 def rgba(colours: Sequence[str]) -> Array:
     """Colours written as #rrggbb, as (n, 4) bytes."""
     return np.array([[*bytes.fromhex(c[1:]), 255] for c in colours], dtype=np.uint8).reshape(-1, 4)

@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+
 from terrafit.algorithms.reports import charts, page
 from terrafit.algorithms.reports.colours import AMOUNT, Ramp
 from terrafit.algorithms.reports.drawing import ticks
