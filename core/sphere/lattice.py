@@ -66,9 +66,9 @@ class Lattice:
         longitude = 360 * (column + 0.5 * (ring % 2)) / self._counts(ring)
         return np.column_stack([longitude, 90 - np.degrees(self._colatitudes(ring))])
 
-    def stencil(self, lonlat: Array) -> Stencil:
-        ring, along, sine = self._near_rings(lonlat[:, 1], np.float64)
-        runs = self._runs(ring, lonlat[:, 0] / 360, np.float64)
+    def stencil(self, lonlat: Array, precision: Any = np.float64) -> Stencil:
+        ring, along, sine = self._near_rings(lonlat[:, 1], precision)
+        runs = self._runs(ring, lonlat[:, 0] / 360, precision)
         weight = self._basis(runs.across, along, sine).reshape(-1, len(lonlat))
         weight /= weight.sum(axis=0)
         return Stencil(runs.keys, runs.index.reshape(weight.shape), weight)
@@ -95,17 +95,19 @@ class Lattice:
         return total / weights
 
     def _basis(self, across: Array, along: Array, sine: Array) -> Array:
-        """B = ((t - r) / (1 - r))^k, overwriting `across`.
+        """A multiple of B = ((t - r) / (1 - r))^k, overwriting `across`.
 
         (t - r) / (1 - r) is 1 - hav(angle) / hav(cap), and only that form keeps its digits when
         the cap is small.
         """
         across *= sine
         np.subtract(along, across, out=across)
-        np.clip(across, 0, 1, out=across)
+        # Twice the positive part, several times as fast as np.maximum. Normalising cancels the 2.
+        power = np.abs(across)
+        across += power
         if self.degree == 1:
             return across
-        power = across * across
+        np.multiply(across, across, out=power)
         for _ in range(self.degree - 2):
             power *= across
         return power

@@ -1,0 +1,143 @@
+"""The paper's steps (ii) to (vii): level after level, each fitted to what the others left."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..nearest import Tree
+from ..samples import STRETCH_REACH, Samples
+from ..task import Task
+from .design import RIDGE, Design, ridge_for_tolerance
+from .lattice import Lattice
+from .options import SphereOptions
+from .outliers import find_outliers
+from .surface import Level
+
+FOLDS = 10
+
+_GOLDEN = 0.6180339887498949
+_POINTS_TO_JUDGE = 12
+"""A cap with fewer points bends to a blunder too far for the residuals to show it."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The hierarchy as it stands once a level is added."""
+
+    level: Level
+    residual: Array
+    held_out: Array
+    """Each sample's error in the trial that lacked it; NaN if none did."""
+    outliers: Array
+    score: float
+    """The held-out errors' root mean square, in which accurate heights count for more."""
+    fullest_cap: int
+
+
+class Hierarchy:
+    """The fit, and beside it trial fits that each lack a tenth of the data and share its matrices."""
+
+    def __init__(self, samples: Samples, tree: Tree, options: SphereOptions, trials: int) -> None:
+        self.samples, self.tree, self.options = samples, tree, options
+        self.base = float(np.median(samples.z))
+        self.outliers = np.zeros(len(samples), dtype=bool)
+        self._fold = _folds(samples)
+        # The fit itself comes last, and lacks no fold.
+        self._lacking = [*range(trials), FOLDS]
+        self._residuals = [samples.z - self.base for _ in self._lacking]
+        self._allowed = np.maximum(options.tolerance or 0.0, 2 * samples.sigma)
+        self._can_judge = options.find_outliers
+
+    @property
+    def residual(self) -> Array:
+        return self._residuals[-1]
+
+    def too_large(self) -> Array:
+        """A mask of the samples that are further from the surface than is allowed."""
+        return (np.abs(self.residual) > self._allowed) & ~self.outliers
+
+    def add(self, lattice: Lattice, task: Task) -> Stage | None:
+        """Fit one more level. None if it has nothing to do, or too few points to do it with."""
+        if self._can_judge:
+            self._set_outliers_aside(task)
+        if not (self.too_large() if self.options.tolerance else self.residual[~self.outliers]).any():
+            return None
+        design = Design(lattice, self.samples.xy, task.part(0, 0.5))
+        weight, support = self._weights(), design.support(without=self.outliers)
+
+        def fitted(trial: int) -> Array:
+            own = weight * (self._fold != self._lacking[trial])
+            coefficients = self._coefficients(design, self._residuals[trial], own, support, task)
+            self._residuals[trial] = self._residuals[trial] - design.matrix @ coefficients
+            return coefficients if self._lacking[trial] == FOLDS else None
+
+        *_, coefficients = task.part(0.5, 1).map(fitted, range(len(self._lacking)))
+        used = np.flatnonzero(coefficients)
+        if not len(used):
+            return None
+        fullest = int(support[used].max())
+        self._can_judge &= bool(np.average(support, weights=support) >= _POINTS_TO_JUDGE)
+        level = Level(lattice, design.keys[used], coefficients[used])
+        held_out = self._held_out()
+        return Stage(level, self.residual, held_out, self.outliers, self._score(held_out), fullest)
+
+    def _coefficients(
+        self, design: Design, residual: Array, weight: Array, support: Array, task: Task
+    ) -> Array:
+        options = self.options
+        active = support >= options.min_points
+        residual = np.where(self.outliers, 0.0, residual)
+        if options.tolerance:
+            active &= design.near((np.abs(residual) > self._allowed) & (weight > 0))
+        if options.averaging:
+            coefficients = design.averaged(residual, weight, active)
+        else:
+            ridge = ridge_for_tolerance(support) if options.tolerance else RIDGE
+            coefficients = design.refined(residual, weight, active, ridge, task)
+        # Rounded as it is stored, so that the next level takes up the rounding too.
+        return coefficients.astype(np.float32)
+
+    def _set_outliers_aside(self, task: Task) -> None:
+        least = np.maximum(self._allowed, 5 * self.samples.sigma)
+        # A contour's vertices vouch for each other.
+        least[self.samples.chain >= 0] = np.inf
+        residual = np.where(self.outliers, np.nan, self.residual)
+        self.outliers = self.outliers | find_outliers(self.tree, residual, least, task)
+
+    def _weights(self) -> Array:
+        """s^2 / (s^2 + sigma^2), where s^2 is the variance of the relief that is still to fit.
+
+        So rough heights count in full for the broad shape, and less and less for the detail.
+        """
+        kept, noise = ~self.outliers, self.samples.sigma**2
+        if not noise.any():
+            return kept.astype(float)
+        squares = self.residual[kept] ** 2
+        left = squares.mean()
+        relief = np.average(squares - noise[kept], weights=(left / (left + noise[kept])) ** 2)
+        relief = max(relief, 1e-4 * left)
+        return kept * relief / (relief + noise)
+
+    def _held_out(self) -> Array:
+        errors = np.where(self.outliers, self.residual, np.nan)
+        for fold, residual in zip(self._lacking, self._residuals):
+            errors = np.where(self._fold == fold, residual, errors)
+        return errors
+
+    def _score(self, held_out: Array) -> float:
+        tested = np.isfinite(held_out) & ~self.outliers
+        squares, noise = held_out[tested] ** 2, self.samples.sigma[tested] ** 2
+        if not squares.any():
+            return 0.0
+        weight = 1 / (noise + squares.mean())
+        return float(np.sqrt(np.average(squares, weights=weight)))
+
+
+def _folds(samples: Samples) -> Array:
+    """Neighbours fall in different folds, but a stretch of a line stays together."""
+    stretch = samples.chain // (2 * STRETCH_REACH + 1)
+    number = np.where(samples.chain < 0, np.arange(len(samples)), stretch)
+    return (number * _GOLDEN % 1 * FOLDS).astype(np.int8)
