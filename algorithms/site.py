@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 class Site:
     """The plane is the map itself, unless that is in degrees: then it is in local metres."""
 
+    is_planar = True
+
     def __init__(self, job: Job, name: str, crs: Any, ground: Ground) -> None:
         """`ground` is in `crs`."""
         self.job, self.name, self.crs = job, name, crs
@@ -36,6 +38,11 @@ class Site:
             job.task.info("The CRS is in degrees, so distances are measured in local metres.")
         self.ground = ground.mapped(self.to_plane) if self.projection else ground
         """The data, in the plane."""
+
+    @property
+    def in_degrees(self) -> bool:
+        """Whether the map is one of longitude and latitude."""
+        return self.projection is not None
 
     @classmethod
     def read(cls, job: Job) -> Site:
