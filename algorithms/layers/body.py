@@ -11,22 +11,17 @@ import re
 from typing import Any
 
 from osgeo import osr
-from qgis.core import QgsCoordinateReferenceSystem, QgsUnitTypes
+from qgis.core import QgsCoordinateReferenceSystem
 
 from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.sphere.view import MapView
 from ...core.surface import Surface
-from .crs import crs_name, ellipsoid_axes, transform_points
+from .crs import crs_name, ellipsoid_axes, is_angular, transform_points
 
 Crs = Any
 _SAME_BODY = 0.01
 """Two ellipsoids whose semi-major axes differ by more than this share are different bodies."""
-
-
-def is_angular(crs: Crs) -> bool:
-    """Whether x and y are longitude and latitude. QGIS 3.22 denies that of any custom CRS."""
-    return crs.isGeographic() or crs.mapUnits() == QgsUnitTypes.DistanceUnit.DistanceDegrees
 
 
 def is_west_positive(crs: Crs) -> bool:

@@ -13,10 +13,12 @@ from ...core.arrays import Array
 from ...core.errors import InputError
 from ...core.grid import Bounds, Grid
 from ...core.polygons import Polygons
+from ...core.sphere.view import places_over
 from ...core.tiles import TileMask
 from ..grid_keys import RasterPlan, read_extent
 from ..job import Job
-from .body import BodyMap, Crs, eastward, geographic_crs, is_angular, is_west_positive, same_body
+from .body import BodyMap, Crs, eastward, geographic_crs, is_west_positive, same_body
+from .crs import is_angular
 from .reading import open_layer
 
 
@@ -36,8 +38,7 @@ def _extent(job: Job, crs: Crs, output: Crs) -> Any:
     if same_body(given, output) and not is_west_positive(given) and eastward(given) == given:
         return read_extent(job, output)
     box: Any = read_extent(job, given)
-    axes = np.linspace(box.west, box.east, 65), np.linspace(box.south, box.north, 65)
-    xy = _moved(np.dstack(np.meshgrid(*axes)).reshape(-1, 2), given, output, job)
+    xy = _moved(places_over(box), given, output, job)
     return Bounds.around(xy[np.isfinite(xy).all(axis=1)])
 
 

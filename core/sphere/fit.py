@@ -71,9 +71,8 @@ def fit_sphere(
     levels, last, records, reason = _climb(hierarchy, _lattices(options, tree), spacing, task)
     if too_few:
         reason = "the points are too few to hold any out, so the surface follows them closely"
-    degrees = math.degrees(spacing)
-    box = bounds_on_sphere(samples.xy, degrees)
-    surface = SphereSurface(hierarchy.base, levels, figure, box, degrees)
+    box = bounds_on_sphere(samples.xy)
+    surface = SphereSurface(hierarchy.base, levels, figure, box, math.degrees(spacing))
     # With no level at all, the surface is the median, and so is each prediction.
     ended = last or hierarchy
     residuals, outliers = ended.residual, ended.outliers

@@ -38,7 +38,7 @@ class Stage:
 
 
 class Hierarchy:
-    """The fit, and beside it trial fits that each lack a tenth of the data and share its matrices."""
+    """The fit, and trial fits that share its matrices but each lack a tenth of the data."""
 
     def __init__(self, samples: Samples, tree: Tree, options: SphereOptions, trials: int) -> None:
         self.samples, self.tree, self.options = samples, tree, options
@@ -63,7 +63,9 @@ class Hierarchy:
         """Fit one more level. None if it has nothing to do, or too few points to do it with."""
         if self._can_judge:
             self._set_outliers_aside(task)
-        if not (self.too_large() if self.options.tolerance else self.residual[~self.outliers]).any():
+        if not (
+            self.too_large() if self.options.tolerance else self.residual[~self.outliers]
+        ).any():
             return None
         design = Design(lattice, self.samples.xy, task.part(0, 0.5))
         weight, support = self._weights(), design.support(without=self.outliers)

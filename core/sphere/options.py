@@ -49,7 +49,7 @@ class SphereOptions:
             if not low <= self.start_cap <= high:
                 raise InputError(
                     f"Caps of {self.start_cap:g}° do not suit {self.start_rings} rings, which are "
-                    f"{spacing:.4g}° apart. Give {low:.4g} to {min(high, 90):.4g}, or leave it blank."
+                    f"{spacing:.4g}° apart. Give {low:.4g} to {min(high, 90):.4g}, or none."
                 )
 
     def lattices(self, reach: float) -> Iterator[Lattice]:

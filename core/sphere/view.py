@@ -23,9 +23,8 @@ _MOST_STRETCH = 3.0
 class MapView(Surface):
     """`body` takes east longitude and latitude; this takes a map's x and y."""
 
-    def __init__(self, body: Surface, to_body: Move, to_map: Move, places: Array = None) -> None:
-        """`places` are the data's longitudes and latitudes, for closer bounds than the body's."""
-        self.body, self.to_body, self.to_map, self._places = body, to_body, to_map, places
+    def __init__(self, body: Surface, to_body: Move, to_map: Move) -> None:
+        self.body, self.to_body, self.to_map = body, to_body, to_map
 
     @property
     def bounds(self) -> Bounds:
@@ -37,12 +36,7 @@ class MapView(Surface):
 
     @cached_property
     def _frame(self) -> tuple[Bounds, float]:
-        places = self._places
-        if places is None:
-            west, south, east, north = self.body.bounds
-            axes = np.linspace(west, east, 181), np.linspace(south, north, 91)
-            places = np.dstack(np.meshgrid(*axes)).reshape(-1, 2)
-        return map_frame(places, self.to_map)[:2]
+        return map_frame(places_over(self.body.bounds), self.to_map)[:2]
 
     def heights(self, xy: Array) -> Array:
         return self.body.heights(self.to_body(xy))
@@ -73,6 +67,12 @@ class MapView(Surface):
         scale = self.body.ground_scale(lonlat)
         scale[:, 0] /= np.cos(np.radians(lonlat[:, 1]))
         return lonlat, np.degrees(angles) * scale / size
+
+
+def places_over(box: Bounds) -> Array:
+    """A net of places over the box, close enough to show its shape on another map."""
+    axes = np.linspace(box.west, box.east, 181), np.linspace(box.south, box.north, 91)
+    return np.dstack(np.meshgrid(*axes)).reshape(-1, 2)
 
 
 def map_frame(lonlat: Array, to_map: Move) -> tuple[Bounds, float, Array]:
