@@ -34,8 +34,7 @@ def detect_layout(lines: Sequence[str], name: str) -> Layout:
         )
     bare = ["" if COMMENT.match(line) else line for line in lines]
     splits = {separator: split_lines(bare, separator) for separator in SEPARATORS}
-    counts = {separator: _numbers_by_column(rows) for separator, rows in splits.items()}
-    separator = max(SEPARATORS, key=lambda s: sum(n for _, n in counts[s].most_common(3)))
+    separator = max(SEPARATORS, key=lambda candidate: _score(splits[candidate], candidate))
     rows = [trimmed(row) for row in splits[separator]]
     data = [row for row in rows if count_numbers(row) > 1]
     if not data:
@@ -51,15 +50,22 @@ def detect_layout(lines: Sequence[str], name: str) -> Layout:
     numeric += [_is_numeric(data, column) for column in range(width, len(header))]
     while start < len(rows) and not _is_row(rows[start], numeric, separator, bool(header)):
         start += 1
-    if not header and separator == SPACES:
-        # The words of a description are one column.
-        last = max((i for i, holds in enumerate(numeric) if holds), default=0)
-        numeric = numeric[: last + 1] + [False] * any(len(row) > last + 1 for row in data)
+    if separator == SPACES:
+        # The words of a description are one column, even if some are numbers.
+        texts = [i for i, holds in enumerate(numeric) if not holds and sum(numeric[:i]) > 1]
+        last = next((i for i in texts if i >= len(header) - 1), None)
+        if last is not None:
+            numeric = numeric[: last + 1]
+        elif not header and any(len(row) > width for row in data):
+            numeric.append(False)
     return Layout(separator, start, header, numeric)
 
 
-def _numbers_by_column(rows: Sequence[Sequence[str]]) -> Counter[int]:
-    return Counter(i for row in rows for i, cell in enumerate(row[:100]) if is_number(cell))
+def _score(rows: Sequence[Sequence[str]], separator: str) -> float:
+    """The numbers in the three fullest columns. Spaces must win clearly, as titles have them."""
+    found = ([i for i, cell in enumerate(row[:100]) if is_number(cell)] for row in rows)
+    counts = Counter(column for columns in found if len(columns) > 1 for column in columns)
+    return sum(count for _, count in counts.most_common(3)) * (1 if separator in " ," else 1.05)
 
 
 def _usual_width(data: Sequence[Sequence[str]], separator: str) -> int:
@@ -87,7 +93,7 @@ def _find_header(
 ) -> tuple[list[str], int]:
     """The names, and the number of lines up to and with them."""
     best: tuple[int, int, list[str]] = (0, 0, [])
-    passed = 0
+    passed, spaced = 0, separator == SPACES
     for number, (line, row) in enumerate(zip(lines, rows), 1):
         if count_numbers(row) > 1:
             # A date or a job number in a title can look like a row.
@@ -96,8 +102,9 @@ def _find_header(
                 break
             continue
         for names in _as_names(line, separator):
-            score = _score_as_header(names, numeric, separator == SPACES)
-            if score < _NAMES_AXES and (passed or names != row):
+            score = _score_as_header(names, numeric, spaced)
+            is_last = number < len(rows) and count_numbers(rows[number]) > 1
+            if score < _NAMES_AXES and (passed or names != row or (spaced and not is_last)):
                 continue
             if score > best[0] or (score == best[0] > 0 and number > best[1] and not passed):
                 best = (score, number, names)
@@ -116,7 +123,9 @@ def _score_as_header(names: Sequence[str], numeric: Sequence[bool], spaced: bool
         return _NAMES_AXES + (len(names) == len(numeric))
     # Unknown names, or a title: only a header has a word over every column of numbers.
     covered = sum(bool(name) for name, h in zip(names, holds) if h) == sum(numeric)
-    if not covered or count_numbers(names) or (spaced and len(names) != len(numeric)):
+    if not covered or any(name[:1].isdigit() for name in names) or count_numbers(names):
+        return 0
+    if spaced and (len(names) != len(numeric) or names[0].endswith(":")):
         return 0
     return 1 + any(roles)
 

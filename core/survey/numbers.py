@@ -94,21 +94,34 @@ def parse_numbers(texts: Sequence[str], mark: str, what: str) -> Array:
 def read_numbers(texts: Sequence[str], what: str) -> Array:
     """One column on its own, which has to show whether its commas are decimal marks."""
     mark = decimal_mark(texts[:: len(texts) // 5000 + 1])
-    if mark or not any("," in text for text in texts):
-        return parse_numbers(texts, mark or ".", what)
+    if mark:
+        return parse_numbers(texts, mark, what)
+    if not any("," in text for text in texts):
+        small, large = (parse_numbers(texts, mark, what) for mark in ".,")
+        return large if groups_thousands(small, large) else small
     small, large = (parse_numbers(texts, mark, what) for mark in ",.")
     differs = np.abs(small - large) > 0
     if not differs.any() or np.abs(large[differs]).max() > HIGHEST_GROUND:
         return small
     if (small == large).any():
-        # 950 beside 1,000 is a step of 50, not a fall to 1.
-        spreads = [np.nanstd(np.log1p(np.abs(values))) for values in (small, large)]
-        return small if spreads[0] < spreads[1] else large
+        return large if groups_thousands(small, large) else small
     first = int(differs.argmax())
     raise InputError(
         f'{what} holds "{texts[first]}", which can mean {small[first]:g} or {large[first]:g}. '
         "Write the numbers with a decimal point and no thousands separator."
     )
+
+
+def groups_thousands(small: Array, large: Array) -> bool:
+    """Of a column read both ways: 950 beside 1,000 is a step of 50, not a fall to 1."""
+    same, differs = small == large, np.abs(small - large) > 0
+    if not same.any() or not differs.any():
+        return False
+    plain, *marked = (
+        np.log1p(np.median(np.abs(values)))
+        for values in (small[same], small[differs], large[differs])
+    )
+    return bool(abs(marked[1] - plain) < abs(marked[0] - plain) - 2)
 
 
 def _plain(texts: Sequence[str], mark: str) -> Sequence[str]:

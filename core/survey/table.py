@@ -16,7 +16,7 @@ from ..task import Task
 from .cells import COMMENT, SEPARATORS, SPACES, is_number, split_lines, trimmed
 from .layout import detect_layout
 from .names import unique_names
-from .numbers import HIGHEST_GROUND, decimal_mark, parse_numbers
+from .numbers import HIGHEST_GROUND, decimal_mark, groups_thousands, parse_numbers
 from .text import Chunk
 
 SAMPLE_LINES = 400
@@ -145,15 +145,23 @@ class Table:
         with_commas = [texts for texts in with_commas if texts]
         if with_commas and not shared:
             tops = [np.abs(parse_numbers(texts, ".", self.name)).max() for texts in with_commas]
-            if len(tops) < 3 or min(tops) <= HIGHEST_GROUND:
-                text = with_commas[0][0].strip()
-                raise InputError(
-                    f'In {self.name}, "{text}" can mean {text.replace(",", ".")} or '
-                    f"{text.replace(',', '')}. Set the decimal mark (DECIMAL) in Import survey "
-                    "points (terrafit:importsurvey), or save the file with decimal points."
-                )
+            # Semicolons are used where commas are decimal marks.
+            if len(tops) < 3 or (min(tops) <= HIGHEST_GROUND and self.layout.separator != ";"):
+                raise self._two_ways(with_commas[0][0], ",")
             shared = ","
+        for texts in [] if shared else numeric:
+            pointed = [text for text in texts if "." in text and is_number(text)]
+            if pointed and groups_thousands(*(parse_numbers(texts, m, self.name) for m in ".,")):
+                raise self._two_ways(pointed[0], ".")
         return [mark or shared for mark in marks]
+
+    def _two_ways(self, text: str, mark: str) -> InputError:
+        text = text.strip()
+        return InputError(
+            f'In {self.name}, "{text}" can mean {text.replace(mark, ".")} or '
+            f"{text.replace(mark, '')}. Set the decimal mark (DECIMAL) in Import survey points "
+            "(terrafit:importsurvey), or save the file with decimal points and no grouping."
+        )
 
 
 def _first_lines(chunks: Iterator[Chunk]) -> list[str]:

@@ -78,6 +78,10 @@ def read(table):
         "Job 2024 05\n1200.5 2400.25 100.25 255 0 0\n1300 2500.5 -3.5 0 0 255\n",
         'x,y,z,d\n1200.5,2400.25,100.25,"OAK\n1300,2500.5,-3.5,6" PIPE\n',
         'x,y,z,d\n1200.5,2400.25,100.25,"OAK,\nold"\n1300,2500.5,-3.5,WALL, TOP\n',
+        # The fuzzer found these.
+        "x y z code\n1200.5 2400.25 100.25 EP 2\n1300 2500.5 -3.5 EP 3\n",
+        "Job: 12\nx\tcode\ty\tz\n1200.5\tEP 2\t2400.25\t100.25\n1300\tFH\t2500.5\t-3.5\n",
+        "Date 01/02/2024 10:30\n1200.5 2400.25 100.25\n1300 2500.5 -3.5\n",
         "id,x,y,z\n#1,1200.5,2400.25,100.25\n#2,1300,2500.5,-3.5\n",
     ],
 )
@@ -89,8 +93,9 @@ def test_every_ordinary_form_gives_the_same_points(read, content):
 
 def test_one_row_with_decimal_commas(read):
     assert read("x;y;z\n1,5;2,5;100,25") == [[1.5, 2.5, 100.25]]
-    assert read("x;y;z\n1,500;2,500;100,250", mark=",") == [[1.5, 2.5, 100.25]]
-    assert read("100,500;200,500;100,250") == [[100.5, 200.5, 100.25]]
+    assert read("x;y;z\n1,500;2;100,250", mark=",") == [[1.5, 2, 100.25]]
+    assert read("1,500;2,500;3,250") == [[1.5, 2.5, 3.25]]
+    assert read("100,500 200,500 100,250") == [[100.5, 200.5, 100.25]]
 
 
 def test_columns_or_the_crs_settle_the_order(read):
@@ -114,6 +119,7 @@ def test_a_grid_with_a_fourth_column_is_not_numbered_points(read):
         (PNEZD, "PNEDZ", "no numbers in column 5"),
         (PNEZD, "PNNZ", "a letter for each column"),
         ("x;y;z\n1,500;2,500;870", "", "can mean 1.500 or 1500"),
+        ("x;y;z\n1;2;950\n3;4;1.050", "", "can mean 1.050 or 1050"),
         ("x,y,z\n1,5,2,5,100,25", "", "semicolons"),
         ("a,b,c\n1,2,3", "", "a, b, c"),
         ("x,y,east,north,z\n1,2,3,4,5", "", "EN .* or --EN"),
@@ -158,6 +164,8 @@ def test_other_columns_lose_nothing(table):
     [
         (["120 m", "100,25", "", "n/a"], [120, 100.25, np.nan, np.nan]),
         (["950", "1,000", "1,050"], [950, 1000, 1050]),
+        (["950", "1.000", "1.050"], [950, 1000, 1050]),
+        (["2", "1.125", "3"], [2, 1.125, 3]),
         (["2", "1,125", "3"], [2, 1.125, 3]),
         (["100,250", "99,125"], [100.25, 99.125]),
         (["1,200.5", "1,300"], [1200.5, 1300]),
