@@ -4,25 +4,28 @@ from __future__ import annotations
 
 import os
 import re
-import shutil
-import tempfile
 from pathlib import Path
 from typing import Any
 
 from qgis.core import (
     NULL,
+    QgsCoordinateReferenceSystem,
     QgsMapLayer,
     QgsProcessing,
     QgsProcessingFeatureSourceDefinition,
     QgsProcessingOutputLayerDefinition,
     QgsProperty,
+    QgsProviderRegistry,
 )
+from qgis.PyQt.QtCore import QUrl
 
 from ...core.errors import InputError
-from ...core.files import STAGING_PREFIX
+from .staged_file import StagedFile
+from .tables import text_file
 
 _NOT_A_FILE = re.compile(r"\w{2,}:")  # memory:, ogr:dbname=..., postgres://...; not C:
 _INPUT_TYPES = ("source", "vector", "raster", "layer", "multilayer", "file")
+_SHAPEFILE_PARTS = (".shp", ".shx", ".dbf")
 
 
 class Staging:
@@ -32,9 +35,17 @@ class Staging:
         self._algorithm, self._parameters, self._context = algorithm, parameters, context
         self.destinations: dict[str, Path | None] = {}
         """The file for each output that was asked for; None for a memory or database layer."""
-        self._folders: dict[str, Path] = {}
+        self._staged: dict[str, StagedFile] = {}
+        self._inputs: list[tuple[str, Path]] = []
 
     def __enter__(self) -> Staging:
+        self._inputs = [
+            (definition.name(), Path(path))
+            for definition in self._algorithm.parameterDefinitions()
+            if definition.type() in _INPUT_TYPES
+            for path in self._input_files(self._parameters.get(definition.name()))
+            if os.path.isfile(path)
+        ]
         try:
             for definition in self._algorithm.destinationParameterDefinitions():
                 self._prepare(definition)
@@ -44,12 +55,13 @@ class Staging:
         return self
 
     def __exit__(self, *error: object) -> None:
-        for folder in self._folders.values():
-            shutil.rmtree(folder, ignore_errors=True)
+        for staged in self._staged.values():
+            staged.discard()
 
     def path(self, key: str) -> Path:
         """Where to write this output. Sidecar files beside it travel with it."""
-        return self._folders[key] / self.final(key).name
+        self.final(key)
+        return self._staged[key].path
 
     def final(self, key: str) -> Path:
         destination = self.destinations.get(key)
@@ -58,16 +70,43 @@ class Staging:
         return destination
 
     def commit(self) -> dict[str, str]:
-        """Give the written files their names, and return the path for each key."""
-        written = [key for key in self._folders if self.path(key).exists()]
-        for key in written:
-            final, staged = self.final(key), self.path(key)
-            sidecars = [file for file in staged.parent.iterdir() if file != staged]
-            for file in (*sidecars, staged):
-                os.replace(file, final.with_name(file.name))
-            for stale in _sidecars(final) - {file.name for file in sidecars}:
-                final.with_name(stale).unlink(missing_ok=True)
-        return {key: str(self.final(key)) for key in written}
+        """Give all the written files their names, or none, and return the path for each key."""
+        written = {key: staged for key, staged in self._staged.items() if staged.path.exists()}
+        for key, staged in written.items():
+            self._spare_projections(key, staged)
+            staged.flush()
+        try:
+            for staged in written.values():
+                staged.commit()
+        except OSError as error:
+            failed = staged.final
+            for staged in reversed(written.values()):
+                staged.undo()
+            raise InputError(
+                f"{failed} cannot be replaced: {error}. If it is open, in QGIS or another "
+                "program, close it, or choose another name. No output was changed."
+            ) from error
+        return {key: str(staged.final) for key, staged in written.items()}
+
+    def _spare_projections(self, key: str, staged: StagedFile) -> None:
+        """site.asc and site.shp share site.prj, so writing one can move the other on the map."""
+        for file, target in staged.sidecars().items():
+            if file.suffix.lower() != ".prj" or not target.is_file():
+                continue
+            for name, path in self._inputs:
+                if path.resolve().with_suffix(file.suffix) != target or text_file(str(path)):
+                    continue
+                old, new = (
+                    QgsCoordinateReferenceSystem.fromWkt(prj.read_text(errors="replace"))
+                    for prj in (target, file)
+                )
+                if old != new:
+                    raise InputError(
+                        f"{key} would overwrite {target}, which holds the CRS of the input {name}. "
+                        "Choose another file name."
+                    )
+                file.unlink()
+                break
 
     def _prepare(self, definition: Any) -> None:
         key = definition.name()
@@ -78,6 +117,8 @@ class Staging:
         appending = isinstance(value, QgsProcessingOutputLayerDefinition) and value.useRemapping()
         temporary = text in ("", QgsProcessing.TEMPORARY_OUTPUT)
         if definition.type() == "sink" and (temporary or appending or _NOT_A_FILE.match(text)):
+            if not appending:
+                self._check_table(key, text)
             self.destinations[key] = None
             return
         is_layer = definition.type() != "fileDestination"
@@ -92,7 +133,7 @@ class Staging:
         self._check(key, final)
         try:
             final.parent.mkdir(parents=True, exist_ok=True)
-            self._folders[key] = Path(tempfile.mkdtemp(prefix=STAGING_PREFIX, dir=final.parent))
+            self._staged[key] = StagedFile(final)
         except OSError as error:
             raise InputError(
                 f"{key} cannot be written in {final.parent}: {error.strerror}. "
@@ -103,28 +144,54 @@ class Staging:
     def _check(self, key: str, final: Path) -> None:
         if final.is_dir():
             raise InputError(f"{key} is the folder {final}. Give a file name.")
+        if final.as_posix().startswith("/vsi") or (final.exists() and not final.is_file()):
+            raise InputError(f"{key} is {final}, which is no ordinary file. Give a file name.")
         for other, path in self.destinations.items():
-            if path is not None and path.resolve() == final.resolve():
+            if path is not None and _same_name(path, final):
                 raise InputError(f"{key} and {other} are both {final}. Give each its own file.")
+        if not final.exists():
+            return
+        for name, path in self._inputs:
+            in_shapefile = {path.suffix.lower(), final.suffix.lower()} <= set(_SHAPEFILE_PARTS)
+            if final.samefile(path) or (
+                in_shapefile and _same_name(path.with_suffix(""), final.with_suffix(""))
+            ):
+                raise InputError(
+                    f"{key} would overwrite the input {name} ({final}). Choose another file name."
+                )
+        # Renaming would get past the protection that a write respects.
+        if not os.access(final, os.W_OK) or not final.stat().st_mode & 0o222:
+            raise InputError(f"{key} is {final}, which is read-only. Choose another file name.")
+
+    def _check_table(self, key: str, address: str) -> None:
+        """A new table may go into an input's GeoPackage, but not take the input's place."""
+        found = re.match("ogr:dbname='(.+)' table=\"(.+?)\"", address)
+        if not found or not os.path.isfile(found[1]):
+            return
         for definition in self._algorithm.parameterDefinitions():
-            if definition.type() in _INPUT_TYPES and final.exists():
-                for path in self._input_files(self._parameters.get(definition.name())):
-                    if os.path.exists(path) and final.samefile(path):
+            value = self._parameters.get(definition.name())
+            for source in self._sources(value) if definition.type() in _INPUT_TYPES else []:
+                parts = QgsProviderRegistry.instance().decodeUri("ogr", source)
+                path = parts.get("path") or ""
+                if os.path.isfile(path) and os.path.samefile(path, found[1]):
+                    if found[2].casefold() in _tables(path, parts.get("layerName")):
                         raise InputError(
-                            f"{key} would overwrite the input {definition.name()} ({final}). "
-                            "Choose another file name."
+                            f"{key} would overwrite the input {definition.name()} "
+                            f"(the table {found[2]}). Choose another table name."
                         )
 
     def _input_files(self, value: Any) -> list[str]:
+        return [_file_of(source) for source in self._sources(value)]
+
+    def _sources(self, value: Any) -> list[str]:
         if isinstance(value, (list, tuple)):
-            return [path for item in value for path in self._input_files(item)]
-        layer = value
-        if not isinstance(value, QgsMapLayer):
-            text, project = self._as_text(value), self._context.project()
-            named = project.mapLayersByName(text) if project and text else []
-            layer = self._context.getMapLayer(text) or next(iter(named), None)
-        source = layer.source() if layer is not None else text
-        return [re.sub(r"^file://|[|?].*", "", source)]
+            return [source for item in value for source in self._sources(item)]
+        if isinstance(value, QgsMapLayer):
+            return [value.source()]
+        text, project = self._as_text(value), self._context.project()
+        named = project.mapLayersByName(text) if project and text else []
+        layer = self._context.getMapLayer(text) or next(iter(named), None)
+        return [text if layer is None else layer.source()]
 
     def _as_text(self, value: Any) -> str:
         if isinstance(value, QgsProcessingOutputLayerDefinition):
@@ -136,9 +203,21 @@ class Staging:
         return "" if value is None or value == NULL else str(value)
 
 
-def _sidecars(file: Path) -> set[str]:
-    """The files that describe an older file of this name, and would misdescribe the new one."""
-    names = {file.name + suffix for suffix in (".aux.xml", ".ovr", ".msk", "-wal", "-shm")}
-    if file.suffix.lower() == ".shp":
-        names |= {file.stem + suffix for suffix in (".prj", ".qpj", ".qix", ".sbn", ".sbx")}
-    return names
+def _file_of(source: str) -> str:
+    if source.startswith("file:"):
+        return str(QUrl(source).toLocalFile())
+    # "GPKG:site.gpkg:dem" is a raster in a GeoPackage.
+    raster = re.fullmatch(r'[A-Za-z]{2,}:"?(.+?)"?:[^:/\\]+', source)
+    return raster[1] if raster else source.split("|")[0]
+
+
+def _same_name(one: Path, other: Path) -> bool:
+    return os.path.normcase(os.path.realpath(one)) == os.path.normcase(os.path.realpath(other))
+
+
+def _tables(path: str, named: str | None) -> list[str]:
+    """The tables that an input may be, in lower case."""
+    if named:
+        return [named.casefold()]
+    found = QgsProviderRegistry.instance().providerMetadata("ogr").querySublayers(path)
+    return [table.name().casefold() for table in found]
