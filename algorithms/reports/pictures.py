@@ -81,9 +81,10 @@ def _rises(heights: Array) -> list[Array]:
 
 def _contour_ink(levels: Array, rise: Array) -> Array:
     """How much of each pixel a contour covers. Every fifth is heavier; crowded ones fade."""
-    levels = np.nan_to_num(levels)
+    lowest, levels = finite(levels).min(), np.nan_to_num(levels)
     nearest = np.rint(levels)
     pixels_away = np.abs(levels - nearest) / np.maximum(rise, 1e-300)
     heavy = nearest % 5 == 0
-    cover = np.clip(np.where(heavy, 1.25, 0.9) - pixels_away, 0, 1) * (rise > 1e-5)
+    cover = np.clip(np.where(heavy, 1.25, 0.9) - pixels_away, 0, 1)
+    cover *= (rise > 1e-5) & (nearest > lowest)  # Level ground has no contour of its own.
     return cover * np.where(heavy, 0.75, 0.55) * np.clip(1.5 - 2.5 * rise, 0.2, 1)

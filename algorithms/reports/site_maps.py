@@ -14,7 +14,7 @@ from .maps import Map
 
 def site_map(site: Site, bounds: Bounds, width: int = 740) -> Map:
     """An empty map of `bounds`, true in shape, with a scale bar unless it is in degrees."""
-    if site.projection:
+    if site.in_degrees:
         latitude = min(abs(bounds.south + bounds.north) / 2, 85)
         return Map(bounds, None, width, math.cos(math.radians(latitude)))
     return Map(bounds, map_unit(site), width)

@@ -51,7 +51,7 @@ class SurfaceReport:
             "cross-validation RMSE": self.validation.rmse,
             "bound on 95% of errors": np.percentile(sizes, 95) if len(sizes) else None,
         }
-        if self.algorithm.finds_blunders:
+        if self.algorithm.finds_blunders or self.fit.outliers is not None:
             figures["likely blunders"] = self.validation.outliers.sum()
         report.add(page.headline(figures))
         report.section("Warnings", page.warnings([*self.task.warnings, *self._cautions()]))
@@ -85,7 +85,7 @@ class SurfaceReport:
                 f"With only {len(samples)} points, the figures for accuracy are themselves rough."
             )
         cells = self.grid.centres()[np.isfinite(self.values).ravel()]
-        if self.is_relief and len(cells):
+        if self.is_relief and self.site.is_planar and len(cells):
             cells = self.site.to_plane(cells[evenly_chosen(len(cells), 4999)])
             outside = self.task.part(0, 0).in_background(lambda: _share_outside(cells, samples.xy))
             if outside > _MUCH_OUTSIDE:
@@ -99,7 +99,10 @@ class SurfaceReport:
     def _surface_figure(self) -> str:
         ramp = Ramp.over(self.values, HEIGHT if self.is_relief else AMOUNT)
         interval = contour_interval(ramp)
-        drawn = self._map().picture(shaded_relief(self.values, ramp, interval), self.grid.bounds)
+        # A density is mostly level, so its own typical slope would shade its peaks black.
+        steepness = None if self.is_relief else (ramp.high - ramp.low) * 20 / _PIXELS
+        picture = shaded_relief(self.values, ramp, interval, steepness)
+        drawn = self._map().picture(picture, self.grid.bounds)
         caption = f"Lit from the north-west, with contours every {interval:g}."
         if len(self.xy) <= _MOST_DOTTED:
             drawn.points(self.xy, radius=1.1)
@@ -141,7 +144,7 @@ class SurfaceReport:
         left_out = checked.removed.copy()
         if self.fit.outliers is not None:
             left_out[~checked.removed] = self.fit.outliers
-        decimals = 7 if self.site.projection else 3
+        decimals = 7 if self.site.in_degrees else 3
         rows = [
             [
                 place,
