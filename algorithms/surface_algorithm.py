@@ -126,8 +126,8 @@ class SurfaceAlgorithm(TerrafitAlgorithm):
         whole = job.task
         job.task = whole.part(0, 0.05)
         site = self.read(job)
-        plan = site.raster_plan()
         method = superseding(self.method(job, site))
+        plan = site.raster_plan()
         check_trust_outputs(job)
         job.task = whole
         # Of the progress bar, validation and its outputs take a share only if they are asked for.

@@ -1,0 +1,92 @@
+"""terrafit:distribution"""
+
+import numpy as np
+import pytest
+
+from support.layers import read_raster, read_vector, write_lines, write_points, write_polygons
+from support.running import Refused
+from terrafit.core.model_file import load_model
+
+XY = np.dstack(np.meshgrid(np.arange(5.0), np.arange(5.0))).reshape(-1, 2) * 2 + 1.25
+COUNTS = 100 * (np.arange(25) == 12)
+SQUARE = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+
+
+@pytest.mark.parametrize("method", [0, 1])
+def test_zeros_around_one_rich_pit_are_nowhere_negative(run, tmp_path, method):
+    layer = write_points(tmp_path / "a.gpkg", XY, id=range(25), flints=COUNTS)
+    done = run("distribution", INPUT=layer, METHOD=method, PIXEL_SIZE=0.5)
+    density = read_raster(done["OUTPUT"])
+    assert density.values.min() == 0
+    assert density.at(*XY.T) == pytest.approx(COUNTS, abs=1e-3)
+    assert 'The counts are the field "flints"' in done.log
+
+
+def test_squares_count_at_their_centres_and_per_area_if_asked(run, tmp_path):
+    layer = write_polygons(tmp_path / "a.gpkg", XY[:, None] + SQUARE, n=COUNTS + 8, dug=[0.5] * 25)
+    for area, options in {1: {}, 4: {"PER_AREA": True}, 0.5: {"AREA_FIELD": "dug"}}.items():
+        done = run("distribution", INPUT=layer, Z_FIELD="n", PIXEL_SIZE=0.5, **options)
+        density = read_raster(done["OUTPUT"])
+        assert density.at(*XY.T) == pytest.approx((COUNTS + 8) / area, abs=1e-3)
+        assert not density.values[[0, -1]].any()
+
+
+def test_in_degrees_areas_are_square_metres_and_every_output_works(run, tmp_path):
+    squares = (XY[:, None] + SQUARE) * 1e-4
+    done = run(
+        "distribution",
+        INPUT=write_polygons(tmp_path / "a.gpkg", squares, "EPSG:4326", count=COUNTS),
+        PER_AREA=True,
+        MODEL=tmp_path / "m.npz",
+        RESIDUALS=tmp_path / "r.gpkg",
+        REPORT=tmp_path / "r.html",
+    )
+    richest = 100 / (22.264 * 22.115)
+    assert load_model(done["MODEL"]).surface.heights(XY[[12]] * 1e-4) == pytest.approx(
+        richest, 1e-3
+    )
+    residuals = read_vector(done["RESIDUALS"])
+    assert residuals["residual"].max() == pytest.approx(richest, 1e-3)
+    assert not residuals["outlier"].any()
+    assert "Finds under the whole surface" in (tmp_path / "r.html").read_text()
+
+
+def test_an_undug_pit_is_not_a_zero(run, tmp_path):
+    layer = write_points(tmp_path / "a.gpkg", XY, count=[*[9] * 12, None, *[9] * 12])
+    done = run("distribution", INPUT=layer, PIXEL_SIZE=0.5)
+    assert read_raster(done["OUTPUT"]).at(*XY[12]) == pytest.approx(9, rel=0.15)
+    assert "Skipped 1 feature(s) that have no count" in done.warnings
+
+
+def test_the_outline_ends_the_site(run, tmp_path):
+    done = run(
+        "distribution",
+        INPUT=write_points(tmp_path / "a.gpkg", XY, count=COUNTS + 8),
+        SITE=write_polygons(tmp_path / "s.gpkg", [5.25 + 4.1 * SQUARE]),
+        EXTENT="-5,15,-5,15",
+        PIXEL_SIZE=0.5,
+    )
+    density = read_raster(done["OUTPUT"])
+    outside = np.abs(np.array(density.centres()) - 5.25).max(axis=0) > 5.1
+    assert not density.values[outside].any()
+    assert density.at(*XY.T) == pytest.approx(COUNTS + 8, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("fields", "options", "cause"),
+    [
+        ({"flint": COUNTS, "bone": COUNTS}, {}, "flint, bone"),
+        ({}, {}, "Count points in polygon"),
+        ({"count": COUNTS}, {"PER_AREA": True}, "no area of their own"),
+        ({"count": COUNTS, "a": COUNTS}, {"AREA_FIELD": "a"}, "24 feature"),
+        ({"count": COUNTS, "a": COUNTS}, {"AREA_FIELD": "a", "PER_AREA": True}, "not both"),
+    ],
+)
+def test_unclear_input_is_refused(run, tmp_path, fields, options, cause):
+    with pytest.raises(Refused, match=cause):
+        run("distribution", INPUT=write_points(tmp_path / "a.gpkg", XY, **fields), **options)
+
+
+def test_lines_are_refused(run, tmp_path):
+    with pytest.raises(Refused, match="no points or polygons"):
+        run("distribution", INPUT=write_lines(tmp_path / "a.gpkg", [XY], count=[3]))
