@@ -10,6 +10,7 @@ from ..core.arrays import Array
 from ..core.errors import InputError
 from ..core.geographic import GeographicSurface, LocalProjection, unwrap_longitudes
 from ..core.grid import Bounds
+from ..core.samples import Samples
 from ..core.surface import Surface
 from .grid_keys import RasterPlan, max_distance
 from .job import Job
@@ -60,6 +61,15 @@ class Site:
         if layer is None:
             return None
         return layer.ground(self.crs, z_field, need_heights=need_heights).mapped(self.to_plane)
+
+    def read_checks(self) -> Samples | None:
+        """CHECK_POINTS, with heights from CHECK_FIELD, or else as the input's; None if blank."""
+        layer, z_field = open_layer(self.job, "CHECK_POINTS"), self.job.text("Z_FIELD")
+        if layer is None:
+            return None
+        field = self.job.text("CHECK_FIELD") or (z_field if z_field in layer.field_names else "")
+        ground = layer.ground(self.crs, field).mapped(self.to_plane)
+        return ground.points.joined(ground.lines.samples())
 
     def to_plane(self, xy: Array) -> Array:
         return self.projection.to_plane(xy) if self.projection else xy

@@ -1,0 +1,1 @@
+"""Ranking methods on the user's own data. See docs/methods/trust.md."""

@@ -1,0 +1,43 @@
+"""The methods that are compared."""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+from ..chebyshev.fit import fit_chebyshev
+from ..fit import Method
+from ..rbf.fit import HAIGH_KAPPA, RbfOptions, fit_rbf
+from ..rbf.kernels import AUTOMATIC, KERNELS, MULTIQUADRIC
+from .baselines import Shepard, Tin
+
+SWEEP = tuple(tenths / 10 for tenths in range(1, 11))
+
+
+class Entrant(NamedTuple):
+    name: str
+    settings: str
+    """How to run it."""
+    method: Method
+    kappa: float | None = None
+    in_sweep: bool = False
+
+
+def entrants() -> list[Entrant]:
+    listed = []
+    for index, kernel in enumerate(KERNELS):
+        name, settings = kernel.name.capitalize(), f"terrafit:rbf KERNEL={index}"
+        if kernel is AUTOMATIC or not kernel.has_width:
+            method = functools.partial(fit_rbf, options=RbfOptions(kernel))
+            listed.append(Entrant(name, settings, method))
+            continue
+        for kappa in SWEEP if kernel is MULTIQUADRIC else [HAIGH_KAPPA]:
+            method = functools.partial(fit_rbf, options=RbfOptions(kernel, kappa=kappa))
+            chosen = f"{settings} SHAPE_FACTOR={kappa:g}"
+            listed.append(Entrant(name, chosen, method, kappa, kernel is MULTIQUADRIC))
+    return [
+        *listed,
+        Entrant("Chebyshev cells", "terrafit:chebyshev", fit_chebyshev),
+        Entrant("Delaunay TIN", "a baseline, like QGIS's TIN interpolation", Tin.fit),
+        Entrant("Shepard", "a baseline, like QGIS's IDW interpolation", Shepard.fit),
+    ]

@@ -1,0 +1,98 @@
+"""The baselines, Haigh's criteria, and the contest."""
+
+import numpy as np
+import pytest
+
+from support.rough_ground import rough_ground
+from terrafit.core.compare.baselines import Shepard, Tin
+from terrafit.core.compare.contest import Contest
+from terrafit.core.compare.entrants import Entrant, entrants
+from terrafit.core.errors import InputError
+from terrafit.core.samples import Samples, tidy
+from terrafit.core.task import Task
+
+FEW = [entrant for entrant in entrants() if entrant.name in ("Cubic", "Delaunay TIN", "Shepard")]
+
+
+def survey(ground, count=150, seed=0):
+    xy = np.random.default_rng(seed).uniform(0, 100, (count, 2))
+    return tidy(Samples.of(xy, ground(xy)), Task())
+
+
+def slope(xy):
+    return xy @ [0.3, 0.1]
+
+
+def scores_of(samples, checks=None, methods=FEW, threads=0):
+    task = Task(threads=threads)
+    return {s.entrant.name: s for s in Contest(samples, checks, 1000, task).run(methods, task)}
+
+
+@pytest.mark.parametrize("baseline", [Tin, Shepard])
+def test_a_baseline_passes_through_its_points_and_never_leaves_their_range(baseline):
+    samples = survey(rough_ground(0))
+    surface = baseline.from_state(baseline.fit(samples, Task()).surface.state())
+    assert surface.heights(samples.xy) == pytest.approx(samples.z)
+    heights = surface.heights(3 * survey(slope, seed=1).xy - 100)
+    assert samples.z.min() <= heights.min() < heights.max() <= samples.z.max()
+
+
+def test_on_a_slope_only_shepard_invents_peaks_and_moves():
+    scores = scores_of(survey(slope))
+    assert list(scores) == ["Cubic", "Delaunay TIN", "Shepard"]
+    cubic, tin, shepard = scores.values()
+    assert max(cubic.rmse, cubic.change) < 1e-6 < 0.1 < min(shepard.rmse, shepard.change)
+    assert (cubic.false_peaks, cubic.false_pits, tin.false_peaks, tin.false_pits) == (0, 0, 0, 0)
+    assert not shepard.ties_with(cubic)
+    assert cubic.ties_with(cubic)
+
+
+def test_a_planted_peak_and_pit_are_counted_and_measured():
+    contest = Contest(survey(lambda xy: 0.001 * slope(xy)), None, 1000, Task())
+    heights = 0.001 * slope(contest.grid.centres()).reshape(contest.grid.shape)
+    heights[40, 40] += 7
+    heights[70, 50] += 2
+    heights[60, 80] -= 3
+    assert contest.realism.false_peaks_and_pits(heights) == (2, 1)
+    assert contest.realism.overshoot(heights) == pytest.approx(7, abs=0.02)
+
+
+def test_a_cliff_makes_the_cubic_overshoot():
+    scores = scores_of(survey(lambda xy: 10.0 * (xy[:, 0] > 50)))
+    assert scores["Cubic"].overshoot > 1
+    assert scores["Delaunay TIN"].overshoot == 0
+
+
+def test_check_points_replace_cross_validation():
+    checks = survey(lambda xy: slope(xy) + 2, 30, seed=1)
+    assert scores_of(survey(slope), checks)["Cubic"].errors == pytest.approx(np.full(30, 2))
+
+
+def test_threads_change_nothing():
+    one, many = (scores_of(survey(rough_ground(0)), threads=threads) for threads in (1, 4))
+    assert [(s.rmse, s.change) for s in one.values()] == [(s.rmse, s.change) for s in many.values()]
+
+
+def test_a_method_that_refuses_comes_last_with_its_reason():
+    def refusing(samples, task):
+        raise InputError("Too steep.")
+
+    *ranked, last = scores_of(survey(slope), methods=[Entrant("No", "", refusing), *FEW]).values()
+    assert (last.note, np.isnan(last.rmse)) == ("Too steep.", True)
+    assert all(len(score.errors) == 150 for score in ranked)
+
+
+def test_a_large_input_is_cut_to_a_window_of_the_same_density():
+    task = Task()
+    contest = Contest(survey(slope, 4000), survey(slope, 200, seed=1), 250, task)
+    assert len(contest.samples) == 250
+    assert np.ptp(contest.samples.xy, axis=0) == pytest.approx(25, rel=0.15)
+    assert contest.grid.bounds.grown(1).contains(contest.checks.xy).all()
+    assert "250 of 4,000 points" in task.warnings[0]
+
+
+def test_too_few_points_and_far_checks_are_refused():
+    with pytest.raises(InputError, match="at least 10"):
+        scores_of(survey(slope, 9))
+    with pytest.raises(InputError, match="No check point"):
+        scores_of(survey(slope), Samples.of([[1e4, 0]], [0]))
