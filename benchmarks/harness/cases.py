@@ -9,19 +9,19 @@ from .running import qgis_process, scratch
 class Case:
     """Data, and the grid to fill. `layer` is a GeoPackage; `xy` and `z` are its vertices."""
 
-    def __init__(self, grid, layer, xy, z, has_lines):
-        self.grid, self.layer, self.xy, self.z, self.has_lines = grid, layer, xy, z, has_lines
+    def __init__(self, grid, layer, xy, z):
+        self.grid, self.layer, self.xy, self.z = grid, layer, xy, z
         self.folder = layer.parent
         self.output = self.folder / "surface.tif"
 
     @classmethod
     def of_points(cls, grid, xy, z):
-        return cls(grid, files.write_points(scratch() / "points.gpkg", xy, z), xy, z, False)
+        return cls(grid, files.write_points(scratch() / "points.gpkg", xy, z), xy, z)
 
     @classmethod
     def of_contours(cls, grid, heights, interval):
         layer = scratch() / "contours.gpkg"
-        return cls(grid, layer, *files.write_contours(layer, heights, grid, interval), True)
+        return cls(grid, layer, *files.write_contours(layer, heights, grid, interval))
 
     @property
     def point_layer(self):
