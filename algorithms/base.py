@@ -16,6 +16,7 @@ from qgis.PyQt.QtGui import QIcon
 
 from ..core.errors import Cancelled, InputError
 from .job import Job
+from .layers.tables import with_text_files_accepted
 
 ICONS = Path(__file__).parent.parent / "icons"
 
@@ -91,6 +92,9 @@ class TerrafitAlgorithm(QgsProcessingAlgorithm):
                 self.addOutput(definition)
             else:
                 self.addParameter(definition)
+
+    def checkParameterValues(self, parameters: dict[str, Any], context: Any) -> tuple[bool, str]:
+        return super().checkParameterValues(with_text_files_accepted(self, parameters), context)
 
     def processAlgorithm(
         self, parameters: dict[str, Any], context: Any, feedback: Any

@@ -14,6 +14,7 @@ from ..core.tiles import TileMask, surface_tiles
 from . import parameters as p
 from .job import Job
 from .layers.boundary import boundary_mask
+from .layers.crs import is_angular
 from .layers.raster import RasterOutput
 
 _FEWEST_CELLS_ACROSS = 250
@@ -87,7 +88,7 @@ class RasterPlan:
         """`data` is the box around the data, in `crs`. `masks` are applied besides BOUNDARY."""
         self.job, self.crs, self.data = job, crs, data
         self.extent = read_extent(job, crs)
-        turns = (0, -360, 360) if crs.isGeographic() else (0,)
+        turns = (0, -360, 360) if is_angular(crs) else (0,)
         copies = [data._replace(west=data.west + t, east=data.east + t) for t in turns]
         if self.extent and not any(map(self.extent.meets, copies)):
             raise InputError(

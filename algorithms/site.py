@@ -14,7 +14,7 @@ from ..core.samples import Samples
 from ..core.surface import Surface
 from .grid_keys import RasterPlan, max_distance
 from .job import Job
-from .layers.crs import ellipsoid_axes
+from .layers.crs import ellipsoid_axes, is_angular
 from .layers.reading import open_layer
 
 if TYPE_CHECKING:
@@ -32,7 +32,7 @@ class Site:
         self.projection: LocalProjection | None = None
         self.bounds = ground.bounds
         """The box around the data, on the map."""
-        if crs.isGeographic():
+        if is_angular(crs):
             lonlat = np.column_stack([unwrap_longitudes(ground.xy[:, 0]), ground.xy[:, 1]])
             self.projection = LocalProjection.around(lonlat, *ellipsoid_axes(crs))
             self.bounds = Bounds.around(lonlat)

@@ -14,6 +14,7 @@ from .base import TerrafitAlgorithm
 from .grid_keys import grid_parameters
 from .job import Job
 from .layers.raster import crs_text
+from .layers.tables import COLUMNS_HELP
 from .reports.page import Page
 from .site import Site
 from .trust import (
@@ -40,6 +41,7 @@ def ground_parameters(label: str = "Points or contours") -> list[p.Parameter]:
             "Numbers or text. Blank: the geometry's Z, or else the one field whose name plainly "
             "means height.",
         ),
+        *p.advanced(p.text("COLUMNS", "Columns of a text file", COLUMNS_HELP)),
     ]
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from .arrays import Array, evenly_chosen, slices
 from .task import Task
@@ -14,6 +13,8 @@ Tree = Any
 
 
 def search_tree(points: Array) -> Tree:
+    from scipy.spatial import cKDTree  # Here, so that the provider loads without SciPy.
+
     # An unbalanced tree builds three times as fast, and answers as fast.
     return cKDTree(points, leafsize=24, balanced_tree=False)
 

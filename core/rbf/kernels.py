@@ -7,7 +7,7 @@ smoothing to all of them. The sign does not change the surface.
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
@@ -27,6 +27,9 @@ class Kernel:
     """Polynomial terms that one global solve needs: 0 (the mean is taken off), 1 or 3."""
     has_width: bool = False
     sign: float = 1.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return kernel_named, (self.name,)  # A cluster's worker must get the very same object.
 
 
 def _root(t: Array, bend: Array) -> Array:

@@ -25,6 +25,8 @@ FAR = 32
 POINTS_PER_CELL = 16
 OVERLAP = 0.25
 """How far a patch reaches past each side of its cell, as a share of the cell."""
+QUARTERS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]]) / 4
+"""The centres of a cell's quarters, in sides."""
 
 _LEAST_RADIUS = 0.78  # of the cell's side; its corners are at 0.707
 _DEPTH = 31

@@ -29,7 +29,11 @@ class Evidence:
         z = z - z[:, :1]
         rest = z - linalg.matmul(plane, z[..., None])[..., 0]
         self.scale = np.sqrt(np.mean(rest**2, axis=1)) + 1e-100
+        self.is_plane = self.scale <= 1e-7 * np.ptp(z, axis=1) + 1e-100
         self.freedom = max(count - 3, 1)
+        self._focus = np.exp(-np.minimum((centres**2).sum(axis=2), 50))
+        self._focus[:, : min(3, count - 1)] = 0  # The first three only fix the plane.
+        self._focus *= self.freedom / self._focus.sum(axis=1, keepdims=True)
         self._plane = _FREE_PLANE * plane + _JITTER * np.eye(count)
         # With the heights as a last row, one Cholesky factor holds their whitened values too.
         self._bordered = np.empty((len(z), count + 1, count + 1))
@@ -46,10 +50,11 @@ class Evidence:
         return 2 * np.log(np.einsum("pii->pi", factor)[:, :-1]), factor[:, -1, :-1] ** 2
 
     def cost(self, matrix: Array, nugget: Array = None) -> Array:
-        """Minus the log likelihood at the best signal strength, up to a constant."""
-        log_variance, squares = self.terms(matrix, nugget)
-        cost = log_variance.sum(axis=1) + self.freedom * np.log(squares.sum(axis=1) + 1e-100)
-        return np.nan_to_num(cost / 2, nan=1e6)
+        """Minus the log likelihood at the best signal strength, weighted towards the centre."""
+        log_variance, squares = (
+            np.einsum("pi,pi->p", self._focus, part) for part in self.terms(matrix, nugget)
+        )
+        return (log_variance + self.freedom * np.log(squares + 1e-100)) / 2
 
     def noise_curves(self, matrix: Array, pattern: Array) -> tuple[Array, Array]:
         """For noise `pattern` times each of FINE_NUGGETS: log determinants and squared errors.
@@ -59,8 +64,8 @@ class Evidence:
         terms = [self.terms(matrix, nugget * pattern) for nugget in NUGGETS]
         log_determinant = np.stack([t[0].sum(axis=1) for t in terms], axis=1)
         log_squares = np.log(np.stack([t[1].sum(axis=1) for t in terms], axis=1) + 1e-100)
-        log_determinant = np.nan_to_num(log_determinant, nan=1e4) @ _refining()
-        squares = np.exp(np.nan_to_num(log_squares) @ _refining()) * self.scale[:, None] ** 2
+        log_determinant = _refined(np.nan_to_num(log_determinant, nan=1e4))
+        squares = np.exp(_refined(np.nan_to_num(log_squares))) * self.scale[:, None] ** 2
         return log_determinant - self.freedom * np.log(FINE_NUGGETS), squares * FINE_NUGGETS
 
     def noise_cost(self, curves: tuple[Array, Array], variance: Array) -> Array:
@@ -75,6 +80,10 @@ class Evidence:
         pattern = noise / variance
         cost = self.noise_cost(self.noise_curves(matrix, pattern), variance)
         return FINE_NUGGETS[cost.argmin(axis=1), None] * pattern, cost.min(axis=1)
+
+
+def _refined(values: Array) -> Array:
+    return linalg.matmul(values[None], _refining()[None])[0]
 
 
 @functools.cache

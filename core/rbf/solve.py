@@ -12,28 +12,13 @@ from ..errors import InputError
 from .kernels import AUTOMATIC, Basis, Kernel
 from .layout import Rows
 from .likelihood import Evidence
+from .problem import Problem
 
 MISFIT = 1e-6
 """How far a solution may miss its own equations, as a share of the patch's relief."""
 OVERSHOOT = 0.75
 """How far it may swing past its heights between them, as a share of the same."""
 _ATTEMPTS = 24
-
-
-@dataclass(frozen=True)
-class Problem(Rows):
-    """A stack of patches to solve, each in its own coordinates. It holds all that they need."""
-
-    centres: Array
-    z: Array
-    noise: Array
-    """The variance of each height's error."""
-    widths: Array
-    bend: Array
-    stretch: Array
-
-    def basis(self, kernel: Kernel) -> Basis:
-        return Basis(kernel, self.centres, self.widths, self.bend, self.stretch)
 
 
 @dataclass(frozen=True)

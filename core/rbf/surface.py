@@ -41,11 +41,14 @@ class PatchSurface(Surface):
         return self.typical_spacing
 
     def heights(self, xy: Array) -> Array:
-        xy = np.asarray(xy, dtype=float)
+        return self.blend(np.column_stack(self._calmed(*np.asarray(xy, dtype=float).T)))
+
+    def blend(self, xy: Array) -> Array:
+        """The patches' weighted mean, without drawing far places in."""
         heights = np.full(len(xy), np.nan)
         finite = np.flatnonzero(np.isfinite(xy[:, 0] + xy[:, 1]))
         for part in slices(len(finite), _POINTS_AT_ONCE):
-            x, y = self._calmed(*xy[finite[part]].T)
+            x, y = np.ascontiguousarray(xy[finite[part]].T)
             sums = np.zeros((2, len(x)))
             for patches in self._covering(x, y):
                 self._add_at_points(patches, x, y, sums)

@@ -1,0 +1,89 @@
+"""Calm ground in wide gaps and outside the data.
+
+Far from their points, neighbouring patches disagree, and their cells would show as squares. So
+their blend is read at guide points and smoothed, the more the farther from the data, and each
+patch is solved again through its own points and the guides around it, which its neighbours share.
+"""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from .. import linalg
+from ..arrays import Array, slices, smoothstep
+from ..nearest import nearest, search_tree
+from ..samples import Samples
+from ..task import Task
+from .layout import FAR, NEAR, QUARTERS, Cells
+from .solved import Solved
+from .surface import PatchSurface
+
+_NEIGHBOURS, _ROUNDS = 24, 8
+
+
+def calm_surface(solved: Solved, task: Task) -> PatchSurface:
+    surface, points = solved.surface(), solved.points
+    # Only the patches that had to reach across a gap have these extra members.
+    wide = [index for index, c in enumerate(solved.layout) if c.members.shape[1] == NEAR + FAR]
+    if not wide or not np.isfinite(solved.layout[0].side[0]):
+        return surface
+    xy, spacing = _guide_places(solved.layout[wide[0]])
+    clearance = nearest(points.tree, xy, [1], task.part(0, 0))[0][:, 0] / spacing
+    if np.count_nonzero(clearance > 0.5) <= FAR:
+        return surface
+    parts = slices(len(xy), 20_000)
+    z = np.concatenate(list(task.part(0, 0.3).map(lambda part: surface.blend(xy[part]), parts)))
+    z = _smoothed(xy, z, spacing, smoothstep(clearance - 0.5), task.part(0.3, 0.4))
+    guides = Samples.of(xy, z)[clearance > 0.5]
+    spacing, tree = spacing[clearance > 0.5], search_tree(guides.xy)
+    layout, shapes = [], [solved.shapes[index] for index in wide]
+    for cells in (solved.layout[index] for index in wide):
+        closest = nearest(tree, cells.centre, range(1, FAR + 1), task.part(0, 0))[1]
+        members = np.hstack([cells.members[:, :NEAR], closest + len(points.samples)])
+        layout.append(replace(cells, members=members))
+    guided = replace(
+        points,
+        samples=points.samples.joined(guides),
+        noise=np.concatenate([points.noise, np.zeros(len(guides))]),
+    )
+    lengths = solved.lengths
+    if len(lengths):
+        lengths = np.append(
+            lengths, spacing if np.ptp(lengths) else np.full(len(guides), lengths[0])
+        )
+    again = Solved(solved.kernel, guided, lengths, layout, shapes, task.part(0.4, 1)).surface()
+    kept = [group for index, group in enumerate(surface.groups) if index not in wide]
+    return replace(again, groups=kept + again.groups, box=surface.box)
+
+
+def _guide_places(cells: Cells) -> tuple[Array, Array]:
+    """Four to a cell, and how far apart they are."""
+    xy = cells.centre[:, None] + cells.side[:, None, None] * QUARTERS
+    return xy.reshape(-1, 2), np.repeat(cells.side / 2, 4)
+
+
+def _smoothed(xy: Array, z: Array, spacing: Array, freedom: Array, task: Task) -> Array:
+    """Each height moved, as far as it is free, towards the plane through its neighbours."""
+    distance, index = nearest(search_tree(xy), xy, range(1, _NEIGHBOURS + 1), task)
+    work = functools.partial(_plane_weights, xy, spacing, distance, index)
+    weights = np.concatenate(list(task.map(work, slices(len(xy), 10_000))))
+    starts = np.arange(len(xy) + 1) * _NEIGHBOURS
+    towards_plane = csr_matrix((weights.ravel(), index.ravel(), starts), (len(xy), len(xy)))
+    for _ in range(_ROUNDS):
+        z = z + freedom * (towards_plane @ z - z)
+    return z
+
+
+def _plane_weights(xy: Array, spacing: Array, distance: Array, index: Array, rows: slice) -> Array:
+    distance, index = distance[rows], index[rows]
+    # The last neighbour counts for nothing, since rounding picks it from among equals.
+    weight = (1 - (distance / distance[:, -1:]) ** 2) * spacing[index] / spacing[rows, None]
+    offset = (xy[index] - xy[rows, None]) / distance[:, -1:, None]
+    design = np.concatenate([np.ones((*index.shape, 1)), offset], axis=2)
+    weighted = (design * weight[..., None]).transpose(0, 2, 1)
+    normal = linalg.matmul(weighted, design) + np.diag([0, 1e-12, 1e-12])
+    return linalg.solve(normal, weighted)[:, 0]
