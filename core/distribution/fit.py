@@ -112,8 +112,10 @@ def _with_bells(
     xy, sigma = stations.xy, width * stations.nearest
     broad, levels = surface.broad_bells.at(xy), roots
     # A plain mean blunts the peaks, and would leave the narrow bells to raise them as pimples.
+    # The bound keeps two close pits that disagree from driving each other apart.
+    most = 1.5 * np.abs(roots - local_mean(broad, roots))
     for _ in range(_SHARPENINGS):
-        levels = levels + roots - local_mean(broad, levels)
+        levels = roots + np.clip(levels - local_mean(broad, levels), -most, most)
     weights = splu(Bells(xy, sigma).at(xy).tocsc()).solve(roots - local_mean(broad, levels))
     return replace(surface, levels=levels, sigma=sigma, weights=weights)
 

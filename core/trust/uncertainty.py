@@ -33,7 +33,7 @@ ONE_SIDED = 0.7
 MARGIN = 1.1
 """Allows for a scale that is itself estimated, from errors with heavy tails."""
 LEAST_ERRORS = 5
-_LEAST_THINNED = 20
+_LEAST_THINNED = 12
 _CHUNK = 20_000
 
 
@@ -68,6 +68,8 @@ class UncertaintySurface(Surface):
     """From all the data to the most thinned."""
     box: Bounds
     spacing: float
+    ceiling: float
+    """What the standard deviation levels off at, far from the data."""
 
     @property
     def bounds(self) -> Bounds:
@@ -83,7 +85,7 @@ class UncertaintySurface(Surface):
         finite = np.flatnonzero(np.isfinite(xy).all(axis=1))
         for part in slices(len(finite), _CHUNK):
             variance[finite[part]] = self._variance(xy[finite[part]])
-        return np.sqrt(variance)
+        return np.sqrt(variance / np.hypot(1, variance / self.ceiling**2))
 
     def _variance(self, xy: Array, depth: int = 0) -> Array:
         # Far from the data the nearest few points change abruptly, which would leave streaks.
@@ -97,12 +99,12 @@ class UncertaintySurface(Surface):
 
     def state(self) -> State:
         levels = [[level.xy, level.values] for level in self.levels]
-        return {"levels": levels, "bounds": list(self.box), "resolution": self.spacing}
+        return {"levels": levels, "bounds": list(self.box), "sizes": [self.spacing, self.ceiling]}
 
     @classmethod
     def from_state(cls, state: State) -> Surface:
         levels = [Level(xy, values) for xy, values in state["levels"]]
-        return cls(levels, Bounds(*state["bounds"]), state["resolution"])
+        return cls(levels, Bounds(*state["bounds"]), *state["sizes"])
 
 
 def estimate_uncertainty(fit: Fit, errors: Array, task: Task) -> UncertaintySurface:
@@ -117,12 +119,12 @@ def estimate_uncertainty(fit: Fit, errors: Array, task: Task) -> UncertaintySurf
     fitted = task.part(0, 0.2).map(lambda part: fit.surface.heights(samples.xy[part]), parts)
     misfit = np.nan_to_num(samples.z - np.concatenate(list(fitted)))
     levels = [_level(samples, errors, misfit, task.part(0.2, 0.6))]
-    side, task = fit.surface.resolution, task.part(0.6, 1).quiet()
+    side, task = fit.surface.resolution / 2, task.part(0.6, 1).quiet()
     corner = samples.xy.min(axis=0)
     while len(samples) >= 2 * _LEAST_THINNED:
         side *= 2
         fewer = _thinned(samples, corner, side)
-        if len(fewer) > 0.6 * len(samples):
+        if len(fewer) > 0.55 * len(samples):
             continue
         if len(fewer) < _LEAST_THINNED:
             break
@@ -132,7 +134,8 @@ def estimate_uncertainty(fit: Fit, errors: Array, task: Task) -> UncertaintySurf
         except InputError:  # Thinning has left one straight line.
             break
         levels.append(_level(samples, errors, np.zeros(len(samples)), step.part(0.8, 1)))
-    return UncertaintySurface(levels, fit.surface.bounds, fit.surface.resolution)
+    ceiling = float(2 * np.ptp(fit.samples.z) + 10 * fit.samples.sigma.max()) or 1.0
+    return UncertaintySurface(levels, fit.surface.bounds, fit.surface.resolution, ceiling)
 
 
 def effective_distance(distance: Array, offsets: Array) -> Array:
