@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +15,7 @@ from ...core.limits import MAX_POINTS, check_limit
 from ...core.survey.names import height_names
 from ...core.survey.numbers import read_numbers
 from ...core.task import Task
-from .batches import feature_batches, streamed_batches
+from .batches import Batch, feature_batches, streamed_batches
 from .cad import cad_fields, terrain_of_drawing
 from .heights import geometry_heights
 from .layer import Layer
@@ -108,18 +109,26 @@ class FeatureLayer(Layer):
     def _fetch(self, names: Sequence[str]) -> Shapes:
         expected = self.source.featureCount()
         check_limit(expected, MAX_POINTS, "features", _FEWER)
-        streamed = None if self._whole is None else streamed_batches(self._whole, names)
+        # Before GDAL 3.8.3, the stream of a GeoPackage can fail part of the way through.
+        with contextlib.suppress(RuntimeError):
+            streamed = None if self._whole is None else streamed_batches(self._whole, names)
+            if streamed and len((shapes := self._gather(streamed, expected)).ids) == expected:
+                return shapes
+        shapes = self._gather(feature_batches(self.source, names), expected)
+        if len(shapes.ids) < expected and self._whole and self._whole.providerType() == "ogr":
+            self._task.warn(
+                f'"{self.name}" says it has {expected:,} features, but {len(shapes.ids):,} could '
+                "be read. The file may be cut short or damaged."
+            )
+        return shapes
+
+    def _gather(self, batches: Iterator[Batch], expected: int) -> Shapes:
         parts, features, vertices = [], 0, 0
-        for batch in streamed or feature_batches(self.source, names):
+        for batch in batches:
             part = replace(parse_wkb(batch.ids, batch.geometries), values=batch.columns)
             parts.append(part.finite())
             features += len(part.ids)
             vertices += len(part.point_z) + len(part.lines.z) + len(part.rings.z)
             check_limit(vertices, MAX_POINTS, "points", _FEWER)
             self._task.advance(features / max(expected, features, 1))
-        if features < expected and self._whole is not None:
-            self._task.warn(
-                f'"{self.name}" says it has {expected:,} features, but {features:,} could be '
-                "read. The file may be cut short or damaged."
-            )
-        return Shapes.gathered(parts)
+        return Shapes.gathered(parts or [parse_wkb(np.empty(0, np.int64), [])])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Callable
+from typing import Any, Callable
 
 import numpy as np
 
@@ -42,7 +42,7 @@ class Shapes:
         """All the batches as one. Empties the list as it goes, to need little more memory."""
         ids = np.concatenate([batch.ids for batch in batches])
         starts = np.cumsum([0] + [len(batch.ids) for batch in batches]).tolist()
-        pieces = [dict(vars(batch), ids=None) for batch in batches]
+        pieces: list[dict[str, Any]] = [dict(vars(batch), ids=None) for batch in batches]
         batches.clear()
         whole = {"ids": ids}
         for name in [name for name in pieces[0] if name != "ids"]:
@@ -74,12 +74,16 @@ class Shapes:
         """The parts for which the three masks are true."""
         if points.all() and lines.all() and rings.all():
             return self
-        return Shapes(
-            self.ids,
-            *(values[points] for values in (self.point_xy, self.point_z, self.point_feature)),
-            *(values[lines] for values in (self.lines, self.line_feature)),
-            *(values[rings] for values in (self.rings, self.ring_feature, self.ring_is_hole)),
-            self.values,
+        return replace(
+            self,
+            point_xy=self.point_xy[points],
+            point_z=self.point_z[points],
+            point_feature=self.point_feature[points],
+            lines=self.lines[lines],
+            line_feature=self.line_feature[lines],
+            rings=self.rings[rings],
+            ring_feature=self.ring_feature[rings],
+            ring_is_hole=self.ring_is_hole[rings],
         )
 
     def finite(self) -> Shapes:

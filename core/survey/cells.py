@@ -33,6 +33,19 @@ def split_lines(lines: Sequence[str], separator: str) -> list[list[str]]:
     return rows if len(rows) == len(lines) else _with_open_quotes(lines, separator)
 
 
+def regular_columns(lines: Sequence[str], separator: str, width: int) -> list[Sequence[str]]:
+    """The quick way, if every line has `width` plain cells. Otherwise an empty list."""
+    # A mark between the lines must then come back after every `width` cells.
+    text = f"{separator}\0{separator}".join(lines)
+    if '"' in text or (separator == SPACES and not text.isascii()):
+        return []
+    cells = text.split(None if separator == SPACES else separator)
+    if len(cells) != len(lines) * (width + 1) - 1 or set(cells[width :: width + 1]) != {"\0"}:
+        return []
+    columns: list[Sequence[str]] = [cells[column :: width + 1] for column in range(width)]
+    return columns if all(map(str.strip, columns[0])) else []
+
+
 def _with_open_quotes(lines: Sequence[str], separator: str) -> list[list[str]]:
     """A quote may run on over lines of text, but a stray one never swallows a point."""
 

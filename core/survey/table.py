@@ -13,7 +13,7 @@ from ..arrays import Array
 from ..errors import InputError
 from ..limits import MAX_POINTS, check_limit
 from ..task import Task
-from .cells import COMMENT, SEPARATORS, SPACES, is_number, split_lines, trimmed
+from .cells import COMMENT, SEPARATORS, SPACES, is_number, regular_columns, split_lines, trimmed
 from .layout import detect_layout
 from .names import unique_names
 from .numbers import HIGHEST_GROUND, decimal_mark, groups_thousands, parse_numbers
@@ -111,8 +111,11 @@ class Table:
         width, separator = len(self.names), self.layout.separator
         skipped = min(max(self.layout.start - above, 0), len(chunk))
         chunk = chunk[skipped:]
-        if re.search("[#/%!*>`]", "".join(chunk)):
+        if any(map("".join(chunk).__contains__, "#/%!*>`")):
             chunk = ["" if COMMENT.match(line) else line for line in chunk]
+        regular = regular_columns(chunk, separator, width)
+        if regular:
+            return np.arange(len(chunk)) + above + skipped + 1, regular, np.zeros(len(chunk), bool)
         rows = split_lines(chunk, separator)
         spilled = np.zeros(len(rows), bool)
         kept = ~spilled

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -50,7 +51,7 @@ class TextFile:
     def chunks(self) -> Iterator[Chunk]:
         size = self.path.stat().st_size or 1
         errors = "surrogateescape" if self.encoding == "utf-8" else "replace"
-        with self.path.open(encoding=self.encoding, errors=errors) as file:
+        with self.path.open("rb") as raw, io.TextIOWrapper(raw, self.encoding, errors) as file:
             while text := file.read(CHUNK_CHARACTERS) + file.readline(LONGEST_LINE):
                 lines = self._cleaned(text).removesuffix("\n").split("\n")
                 if max(map(len, lines)) >= LONGEST_LINE:
@@ -58,7 +59,7 @@ class TextFile:
                         f"{self.path.name} has a line of over {LONGEST_LINE:,} characters. "
                         "Give a text file with one point a line."
                     )
-                yield lines, min(file.buffer.tell() / size, 1.0)
+                yield lines, min(raw.tell() / size, 1.0)
 
     def _cleaned(self, text: str) -> str:
         for character in _INVISIBLE:

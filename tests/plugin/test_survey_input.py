@@ -66,6 +66,26 @@ def test_clashing_names_and_sentinels(run, text):
     assert "-9999" in outcome.warnings
 
 
+@pytest.mark.parametrize("crs", [UTM, ""])
+def test_many_points_make_the_same_geopackage_as_few(run, text, tmp_path, crs):
+    header, body = 'x,y,z,id,"a ""b""",s\n', "1.5,2,3,7,Ö'x,\n4,5,6,8,,0.5\n"
+    few, many = (
+        run(
+            "importsurvey", INPUT=text(header + body * n), CRS=crs, OUTPUT=tmp_path / f"l'a{n}.gpkg"
+        )
+        for n in (1, 10_001)
+    )
+    few, many = (QgsVectorLayer(outcome["OUTPUT"]) for outcome in (few, many))
+    assert many.featureCount() == 20_002
+    assert (many.extent(), many.wkbType()) == (few.extent(), few.wkbType())
+    assert many.crs().authid() == few.crs().authid()
+    assert many.fields().names() == few.fields().names()
+    for number in (1, 2):
+        one, other = few.getFeature(number), many.getFeature(number)
+        assert one.attributes() == other.attributes()
+        assert one.geometry().asWkt() == other.geometry().asWkt()
+
+
 def test_an_unnamed_height_is_asked_for(run, text):
     path = text("x,y,rain\n" + rows("{x},{y},{z}"))
     with pytest.raises(Refused, match=r'"rain" \(COLUMNS=ENZ\)'):
