@@ -32,7 +32,7 @@ class Placement:
         return _applied(self._axes, np.asarray(cells, dtype=float)) + self._origin
 
     def to_cells(self, xy: Array) -> Array:
-        return self.in_cells(xy - self._origin)
+        return self.in_cells(xy[:, :2] - self._origin)
 
     def in_cells(self, steps: Array) -> Array:
         """Steps on the map as steps in column and row."""
@@ -79,8 +79,8 @@ class HeightGrid(Surface):
         """The heights at fractional columns and rows."""
         rows, columns = self.values.shape
         inside = (column >= 0) & (column <= columns) & (row >= 0) & (row <= rows)
-        left, across = _between_centres(column, columns)
-        top, down = _between_centres(row, rows)
+        left, across = between_centres(column, columns)
+        top, down = between_centres(row, rows)
         first, right, below = top * columns + left, int(columns > 1), columns * int(rows > 1)
         flat = self.values.ravel()
         corners = [flat[first + step].astype(float) for step in (0, right, below, below + right)]
@@ -114,7 +114,7 @@ def _applied(matrix: Array, pairs: Array) -> Array:
     return np.stack([a * first + b * second for a, b in matrix]).T
 
 
-def _between_centres(position: Array, count: int) -> tuple[Array, Array]:
+def between_centres(position: Array, count: int) -> tuple[Array, Array]:
     """The cell centre before each position, and the share of the way to the next."""
     position = np.fmin(np.fmax(position - 0.5, 0), count - 1)
     before = np.minimum(position.astype(np.intp), max(count - 2, 0))

@@ -16,6 +16,8 @@ from ...core.grid import Bounds
 from ...core.height_grid import HeightGrid, Placement
 from ...core.limits import check_limit
 from ...core.task import Task
+from .body import is_angular
+from .raster import crs_text
 
 MAX_DEM_CELLS = 250_000_000
 _STRIP_CELLS = 4_000_000
@@ -114,7 +116,7 @@ class Dem:
         return np.where(void, np.nan, raw.astype(float)) * scale + offset
 
     def _degrees(self) -> LocalProjection | None:
-        if not self.crs.isGeographic():
+        if not is_angular(self.crs):
             return None
         reference, (west, south, east, north) = _reference(self.crs), self.bounds
         centre = np.array([[west + east, south + north]]) / 2
@@ -167,7 +169,7 @@ def read_band(band: Any, area: tuple[int, ...], what: str) -> Array:
 
 def _reference(crs: QgsCoordinateReferenceSystem) -> Any:
     reference = osr.SpatialReference()
-    reference.ImportFromWkt(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED_GDAL))
+    reference.ImportFromWkt(crs_text(crs))
     reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     return reference
 

@@ -1,0 +1,48 @@
+"""The orthophoto: each cell takes the colour of the pixel that saw its ground."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..arrays import Array
+from ..grid import Bounds, Grid
+from ..task import Task
+from .camera import Camera
+from .picture import Picture
+from .rays import Terrain
+from .viewshed import Viewshed
+
+
+def sight_bounds(camera: Camera, bounds: Bounds) -> Bounds:
+    """The box that holds all the ground that could stand between the camera and `bounds`."""
+    return Bounds.around(np.vstack([np.reshape(bounds, (2, 2)), camera.position[:2]]))
+
+
+class Orthophoto:
+    """Working from the cells back to the photo leaves no holes, however oblique the view."""
+
+    def __init__(
+        self, camera: Camera, terrain: Terrain, picture: Picture, grid: Grid, task: Task
+    ) -> None:
+        self._camera, self._surface, self._picture = camera, terrain.grid, picture
+        cell = terrain.grid.resolution
+        spacing = float(np.clip(grid.pixel / 2, cell / 32, cell / 2))
+        self._viewshed = Viewshed(camera, terrain, grid.bounds, spacing, task)
+        whole = picture.dtype.kind in "iu"
+        self._opaque = min(np.iinfo(picture.dtype).max, 65535) if whole else 255
+
+    def tile(self, grid: Grid) -> Array:
+        """The photo's bands and then an alpha band, as (bands, rows, columns)."""
+        camera, picture, xy = self._camera, self._picture, grid.centres()
+        points = np.vstack([xy.T, self._surface.heights(xy)]).T
+        pixels = camera.project(points)
+        shown = np.flatnonzero(camera.lens.frames(pixels))
+        shown = shown[picture.shows(pixels[shown]) & ~self._viewshed.hides(xy[shown])]
+        east, north, up = camera.offsets(points[shown]).T
+        distance = np.sqrt(east * east + north * north + up * up)
+        # A level cell covers so many pixels across the view, times the sine of the dip along it.
+        spans = grid.pixel * camera.lens.focal / distance * np.sqrt(np.abs(up) / distance)
+        bands = np.zeros((picture.band_count + 1, len(xy)), picture.dtype)
+        bands[:-1, shown] = picture.colours(pixels[shown], spans)
+        bands[-1, shown] = self._opaque
+        return bands.reshape(-1, *grid.shape)
