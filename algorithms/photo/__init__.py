@@ -1,0 +1,1 @@
+"""What the photo algorithms and the photo dock share."""
