@@ -100,6 +100,7 @@ class BodySite(Site):
         if self._output.is_plain:
             return xy
         moved = self._output.to_map(xy)
+        moved[~np.isfinite(moved).all(axis=1)] = np.nan
         if is_angular(self.crs):
             # PROJ answers from -180, which would tear a region at the date line.
             moved[:, 0] += 360 * np.round((xy[:, 0] - moved[:, 0]) / 360)

@@ -11,7 +11,6 @@ from ...core.grid import round_size
 from ...core.sphere.fit import SphereFit
 from . import charts, page
 from .colours import AMOUNT, Ramp
-from .markup import number
 from .site_maps import site_map
 
 if TYPE_CHECKING:
@@ -68,6 +67,6 @@ def _large_errors(site: BodySite, fit: SphereFit) -> str:
     drawn.points(xy[large], ramp(errors[large]), radius=2.5).legend(ramp, "Error at the data")
     return page.figure(
         drawn.svg("Map of the large errors"),
-        f"The {len(large):,} point(s) that the surface misses by {number(least)} or more, "
+        f"The {len(large):,} point(s) that the surface misses by {least:g} or more, "
         "over all the data in grey.",
     )

@@ -33,19 +33,19 @@ def find_outliers(tree: Tree, residual: Array, least: Array, task: Task) -> Arra
         return found
     large = size[sample] > np.quantile(size[sample], 0.85)
     sound = np.ones(len(sample), dtype=bool)
-    sound[large] = ~_cut_off(tree, residual, sample[large])
+    sound[large] = _step_heights(tree, residual, sample[large]) == 0
     roughest = _BEYOND_ROUGHEST * np.quantile(size[sample[sound]], _ROUGHEST)
     suspects = np.flatnonzero(np.nan_to_num(size) > np.maximum(least, roughest))
     for part in slices(len(suspects), 5000):
         task.check()
-        found[suspects[part]] = _cut_off(tree, residual, suspects[part])
+        found[suspects[part]] = _step_heights(tree, residual, suspects[part]) > roughest
     return found
 
 
-def _cut_off(tree: Tree, residual: Array, points: Array) -> Array:
-    """Whether each point is one of a few that a step parts from all the ground around them."""
+def _step_heights(tree: Tree, residual: Array, points: Array) -> Array:
+    """The step that parts each point, alone or with a few, from all the ground around; or 0."""
     if not len(points):
-        return np.zeros(0, dtype=bool)
+        return np.zeros(0)
     distance, around = tree.query(tree.data[points], NEIGHBOURS)
     values = residual[around]
     offset = np.nan_to_num(values - np.nanmedian(values, axis=1, keepdims=True))
@@ -57,8 +57,11 @@ def _cut_off(tree: Tree, residual: Array, points: Array) -> Array:
     top = np.nan_to_num(group).max(axis=1, keepdims=True)
     has_flanks = (np.nan_to_num(group, nan=np.inf) < 0.6 * top).sum(axis=1) >= 3
     # A ridge or a trench runs on out of the neighbourhood.
-    runs_on = (offset * np.sign(own) > 0.5 * np.abs(own))[:, NEIGHBOURS // 2 :].sum(axis=1) >= 2
+    alike = offset * np.sign(own) > 0.5 * np.abs(own)
+    runs_on = alike[:, 1:9].any(axis=1) & (alike[:, NEIGHBOURS // 2 :].sum(axis=1) >= 2)
     # A point far from a crowd has no neighbours that could speak against it.
     crowd = tree.query(tree.data[around[:, NEIGHBOURS // 2]], [NEIGHBOURS])[0][:, 0]
     remote = distance[:, -1] > 2 * crowd
-    return is_step.any(axis=1) & ~(has_flanks | runs_on | remote)
+    cut_off = is_step.any(axis=1) & ~(has_flanks | runs_on | remote)
+    lowest = np.where(offset * np.sign(own) > 0.3 * np.abs(own), size, np.inf).min(axis=1)
+    return np.where(cut_off, lowest, 0.0)

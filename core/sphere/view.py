@@ -91,4 +91,8 @@ def map_frame(lonlat: Array, to_map: Move) -> tuple[Bounds, float, Array]:
     # Not the least, since some maps squeeze their poles to nothing.
     usual = float(np.quantile(scale[shown], 0.25))
     shown[shown] = scale[shown] <= _MOST_STRETCH * usual
+    for latitude in (lonlat[:, 1], -lonlat[:, 1]):
+        far_side = shown[latitude < -45]
+        if shown[latitude > 85].any() and len(far_side) and not far_side.any():
+            shown &= latitude >= 0  # A polar map of a whole body ends at the equator.
     return Bounds.around(xy[shown]), usual, shown
