@@ -107,7 +107,9 @@ class Hierarchy:
         # A contour's vertices vouch for each other.
         least[self.samples.chain >= 0] = np.inf
         residual = np.where(self.outliers, np.nan, self.residual)
-        self.outliers = self.outliers | find_outliers(self.tree, residual, least, task)
+        self.outliers = self.outliers | find_outliers(
+            self.tree, self.samples.z, residual, least, task
+        )
 
     def _weights(self) -> Array:
         """s^2 / (s^2 + sigma^2), where s^2 is the variance of the relief that is still to fit.
