@@ -133,8 +133,6 @@ def _climb(
             f"No cap of the first level holds {options.min_points} points. "
             "Ask for fewer points per coefficient, or start with fewer rings."
         )
-    if best and options.tolerance:
-        best = replace(best, outliers=hierarchy.outliers)
     return levels[:kept], best, records, reason
 
 

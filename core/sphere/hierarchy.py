@@ -48,8 +48,8 @@ class Hierarchy:
         # The fit itself comes last, and lacks no fold.
         self._lacking = [*range(trials), FOLDS]
         self._residuals = [samples.z - self.base for _ in self._lacking]
-        self._allowed = np.maximum(options.tolerance or 0.0, 2 * samples.sigma)
-        self._can_judge = options.find_outliers
+        self._allowed = np.maximum(options.tolerance, 2 * samples.sigma) if options.tolerance else 0
+        self._started = False
 
     @property
     def residual(self) -> Array:
@@ -61,30 +61,37 @@ class Hierarchy:
 
     def add(self, lattice: Lattice, task: Task) -> Stage | None:
         """Fit one more level. None if it has nothing to do, or too few points to do it with."""
-        if self._can_judge:
-            self._set_outliers_aside(task)
-        if not (
-            self.too_large() if self.options.tolerance else self.residual[~self.outliers]
-        ).any():
+        if not self._started:
+            self._started = True
+            self._set_outliers_aside(task)  # A wild one would spoil even the widest caps.
+        if not self.too_large().any():
             return None
         design = Design(lattice, self.samples.xy, task.part(0, 0.5))
-        weight, support = self._weights(), design.support(without=self.outliers)
-
-        def fitted(trial: int) -> Array:
-            own = weight * (self._fold != self._lacking[trial])
-            coefficients = self._coefficients(design, self._residuals[trial], own, support, task)
-            self._residuals[trial] = self._residuals[trial] - design.matrix @ coefficients
-            return coefficients if self._lacking[trial] == FOLDS else None
-
-        *_, coefficients = task.part(0.5, 1).map(fitted, range(len(self._lacking)))
+        before = self._residuals
+        support, coefficients = self._solve(design, task.part(0.5, 0.9))
+        if support @ support >= _POINTS_TO_JUDGE * support.sum() and self._set_outliers_aside(task):
+            self._residuals = before
+            support, coefficients = self._solve(design, task.part(0.9, 1))
         used = np.flatnonzero(coefficients)
         if not len(used):
             return None
-        fullest = int(support[used].max())
-        self._can_judge &= bool(np.average(support, weights=support) >= _POINTS_TO_JUDGE)
-        level = Level(lattice, design.keys[used], coefficients[used])
+        level, fullest = Level(lattice, design.keys[used], coefficients[used]), support[used].max()
         held_out = self._held_out()
         return Stage(level, self.residual, held_out, self.outliers, self._score(held_out), fullest)
+
+    def _solve(self, design: Design, task: Task) -> tuple[Array, Array]:
+        """Take a level off every residual. Gives its points per cap, and the fit's coefficients."""
+        weight, support = self._weights(), design.support(without=self.outliers)
+
+        def fitted(trial: int) -> tuple[Array, Array]:
+            fold, residual = self._lacking[trial], self._residuals[trial]
+            own = weight * (self._fold != fold)
+            coefficients = self._coefficients(design, residual, own, support, task)
+            return residual - design.matrix @ coefficients, coefficients if fold == FOLDS else None
+
+        results = list(task.map(fitted, range(len(self._lacking))))
+        self._residuals = [residual for residual, _ in results]
+        return support, results[-1][1]
 
     def _coefficients(
         self, design: Design, residual: Array, weight: Array, support: Array, task: Task
@@ -102,14 +109,17 @@ class Hierarchy:
         # Rounded as it is stored, so that the next level takes up the rounding too.
         return coefficients.astype(np.float32)
 
-    def _set_outliers_aside(self, task: Task) -> None:
+    def _set_outliers_aside(self, task: Task) -> bool:
+        """Whether any more were found."""
+        if not self.options.find_outliers:
+            return False
         least = np.maximum(self._allowed, 5 * self.samples.sigma)
         # A contour's vertices vouch for each other.
         least[self.samples.chain >= 0] = np.inf
         residual = np.where(self.outliers, np.nan, self.residual)
-        self.outliers = self.outliers | find_outliers(
-            self.tree, self.samples.z, residual, least, task
-        )
+        found = find_outliers(self.tree, self.samples.z, residual, least, task)
+        self.outliers = self.outliers | found
+        return bool(found.any())
 
     def _weights(self) -> Array:
         """s^2 / (s^2 + sigma^2), where s^2 is the variance of the relief that is still to fit.
