@@ -19,7 +19,15 @@ from ..core.surface import Surface
 from ..core.task import Task
 from .grid_keys import RasterPlan, max_distance
 from .job import Job
-from .layers.body import BodyMap, eastward, geographic_crs, is_earth, is_west_positive, same_body
+from .layers.body import (
+    BodyMap,
+    eastward,
+    geographic_crs,
+    is_earth,
+    is_west_positive,
+    mended,
+    same_body,
+)
 from .layers.body_plan import body_plan
 from .layers.crs import crs_name, ellipsoid_axes, is_angular
 from .layers.reading import open_layer
@@ -62,8 +70,9 @@ class BodySite(Site):
         layer = open_layer(job, "INPUT")
         if layer is None:
             raise InputError("INPUT is blank. Choose a layer of points or contours.")
-        source, target = layer.crs, job.crs("TARGET_CRS", layer.crs)
-        ground = layer.ground(source, job.text("Z_FIELD"), job.text("SIGMA_FIELD"))
+        source = mended(layer.crs)
+        target = mended(job.crs("TARGET_CRS", source))
+        ground = layer.ground(layer.crs, job.text("Z_FIELD"), job.text("SIGMA_FIELD"))
         if job.given("TARGET_CRS") and (source == target or not source.isValid()):
             # The layer may have only the output's CRS, for want of its own.
             source = target
@@ -74,6 +83,11 @@ class BodySite(Site):
             job.task.info("The layer has no CRS. Its x and y were taken as degrees east and north.")
         elif not same_body(source, target):
             source, target = _on_one_body(source, target, job.task)
+        if "_Ographic" in source.description():
+            job.task.warn(
+                "A shapefile does not record which way longitudes run, and these were taken to "
+                "run east. If they run west, give the layer its IAU code with Assign projection."
+            )
         return cls(job, layer.name, source, target, ground)
 
     @property

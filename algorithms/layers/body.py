@@ -24,6 +24,16 @@ _SAME_BODY = 0.01
 """Two ellipsoids whose semi-major axes differ by more than this share are different bodies."""
 
 
+def mended(crs: Crs) -> Crs:
+    """A layer's CRS as it was meant. Pass every one through here before anything else."""
+    if crs.isValid():
+        # A GeoPackage's way to say "none".
+        return QgsCoordinateReferenceSystem() if crs.description().startswith("Undefined") else crs
+    # A GeoPackage drops the year from an IAU code, and QGIS 3.22 then calls the CRS invalid.
+    code = re.search(r'ID\["IAU",(\d+)]]$', _wkt(crs))
+    return QgsCoordinateReferenceSystem(f"IAU_2015:{code[1]}") if code else crs
+
+
 def is_west_positive(crs: Crs) -> bool:
     return crs.isValid() and _runs_west(_reference(crs))
 
@@ -84,6 +94,7 @@ class BodyMap:
 
     def __init__(self, crs: Crs, body: Crs, context: Any) -> None:
         """`body` is a `geographic_crs`. Points in an unknown `crs` are taken to be in it."""
+        crs = mended(crs)
         if not (same_body(crs, body) or is_angular(crs)):
             raise InputError(
                 f"{crs_name(crs)} and {crs_name(body)} belong to different bodies. "

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from qgis.core import QgsRectangle, QgsReferencedRectangle
+from qgis.core import QgsCoordinateReferenceSystem, QgsRectangle, QgsReferencedRectangle
 
 from ...core.arrays import Array
 from ...core.errors import InputError
@@ -17,7 +17,7 @@ from ...core.sphere.view import places_over
 from ...core.tiles import TileMask
 from ..grid_keys import RasterPlan, read_extent
 from ..job import Job
-from .body import BodyMap, Crs, eastward, geographic_crs, is_west_positive, same_body
+from .body import BodyMap, Crs, eastward, geographic_crs, is_west_positive, mended, same_body
 from .crs import is_angular
 from .reading import open_layer
 
@@ -37,7 +37,7 @@ def _extent(job: Job, crs: Crs, output: Crs) -> Any:
     given = _extent_crs(job, crs)
     if same_body(given, output) and not is_west_positive(given) and eastward(given) == given:
         return read_extent(job, output)
-    box: Any = read_extent(job, given)
+    box: Any = read_extent(job, QgsCoordinateReferenceSystem())  # As it stands.
     xy = _moved(places_over(box), given, output, job)
     return Bounds.around(xy[np.isfinite(xy).all(axis=1)])
 
@@ -49,7 +49,7 @@ def _extent_crs(job: Job, default: Crs) -> Crs:
     bare_box = isinstance(value, QgsRectangle) and not isinstance(value, QgsReferencedRectangle)
     if bare_text or bare_box:
         return default
-    crs = job.algorithm.parameterAsExtentCrs(job.parameters, "EXTENT", job.context)
+    crs = mended(job.algorithm.parameterAsExtentCrs(job.parameters, "EXTENT", job.context))
     return crs if crs.isValid() else default
 
 
@@ -58,7 +58,7 @@ def _boundary(job: Job, output: Crs) -> list[TileMask]:
     if layer is None:
         return []
     shapes = layer.shapes(layer.crs)
-    if layer.crs.isValid():
+    if mended(layer.crs).isValid():
         shapes = shapes.mapped(lambda xy: _moved(xy, layer.crs, output, job)).finite()
     if not len(shapes.rings):
         raise InputError(f"The boundary {layer.name} holds no polygons. Choose a polygon layer.")

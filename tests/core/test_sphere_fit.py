@@ -34,7 +34,7 @@ def test_rotating_the_sphere_rotates_the_surface(plain, seed):
     rotation = Rotation.random(random_state=seed)
     fit = fitted(turned(PLACES, rotation), rolling(PLACES))
     change = fit.surface.heights(turned(PROBES, rotation)) - plain.surface.heights(PROBES)
-    # The lattice stays put, so the two differ by their own small errors, on a range of 3,400.
+    # The lattice stays put, so the two differ by their own small errors, on a range of 3,700.
     assert root_mean_square(change) < 3 and np.abs(change).max() < 30
 
 
@@ -206,7 +206,9 @@ def test_blunders_planted_in_ida_are_found_and_leave_no_trace(data, tolerance, s
     found = np.array([tuple(place) in flagged for place in places])
     # One on the crest of Ida's sharpest ridge has flanks, and passes for a peak.
     assert offsets[found].all() and found.sum() >= 0.97 * np.count_nonzero(offsets)
-    assert np.abs(fit.surface.heights(places[found]) - radii[found]).max() < 150
+    without = fitted(places[~found], (radii + offsets)[~found], tolerance=tolerance).surface
+    trace = fit.surface.heights(places[found]) - without.heights(places[found])
+    assert np.abs(trace).max() < 100
 
 
 def test_real_peaks_and_ridges_are_kept(data):

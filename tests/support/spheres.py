@@ -18,7 +18,7 @@ def scattered(count, seed=0):
 
 
 def rolling(lonlat):
-    """Smooth relief, from about -1,700 to 1,700."""
+    """Smooth relief, from about -1,900 to 1,900."""
     x, y, z = unit_vectors(lonlat).T
     return 1000 * (np.sin(3 * x) * np.cos(2 * y) + z)
 
