@@ -81,12 +81,19 @@ def _transformed(xy: Array, transform: QgsCoordinateTransform) -> Array:
     return moved
 
 
+def spatial_reference(crs: QgsCoordinateReferenceSystem) -> osr.SpatialReference:
+    """For GDAL, with east before north as in QGIS."""
+    reference = osr.SpatialReference()
+    reference.ImportFromWkt(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
+    reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
+    return reference
+
+
 def ellipsoid_axes(crs: QgsCoordinateReferenceSystem) -> tuple[float, float]:
     """The semi-major and semi-minor axes in metres; those of WGS 84 for an unknown CRS."""
     if not crs.isValid():
         return WGS84_AXES
-    reference = osr.SpatialReference()
-    reference.ImportFromWkt(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
+    reference = spatial_reference(crs)
     if reference.IsLocal():
         return WGS84_AXES
     return float(reference.GetSemiMajor()), float(reference.GetSemiMinor())

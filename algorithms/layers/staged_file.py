@@ -13,6 +13,7 @@ from qgis.PyQt.QtCore import QLockFile
 from ...core.files import STAGING_PREFIX
 
 _LOCK = "lock"
+_ROOM = 2**16
 
 
 class StagedFile:
@@ -40,9 +41,17 @@ class StagedFile:
         return {file: self._target.with_name(file.name) for file in others}
 
     def flush(self) -> None:
-        """A network drive may report a full disk only now."""
+        """Raise OSError unless each file is on the disk, and could have grown further.
+
+        GDAL reports no error when a full disk cuts a GeoJSON, CSV or .shx file short, and a
+        network drive may report one only now.
+        """
         for file in filter(Path.is_file, self.path.parent.iterdir()):
             with file.open("rb+") as opened:
+                size = opened.seek(0, os.SEEK_END)
+                opened.write(bytes(_ROOM))
+                opened.flush()
+                opened.truncate(size)
                 os.fsync(opened.fileno())
 
     def commit(self) -> None:

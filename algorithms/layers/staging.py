@@ -74,7 +74,13 @@ class Staging:
         written = {key: staged for key, staged in self._staged.items() if staged.path.exists()}
         for key, staged in written.items():
             self._spare_projections(key, staged)
-            staged.flush()
+            try:
+                staged.flush()
+            except OSError as error:
+                raise InputError(
+                    f"{key} could not be written: {error.strerror}. "
+                    "Free some space, or choose another folder."
+                ) from error
         try:
             for staged in written.values():
                 staged.commit()

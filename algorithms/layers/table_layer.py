@@ -25,10 +25,10 @@ from ...core.survey.points import no_height_column, read_points
 from ...core.survey.table import Rows, Table
 from ...core.task import Task
 from .crs import WGS84, is_angular
+from .crs_area import remoteness_in
 from .layer import Layer
 from .shapes import Shapes
 from .sink import make_fields, point_geometry
-from .tables import remoteness_in
 
 
 class TableLayer(Layer):
@@ -49,7 +49,7 @@ class TableLayer(Layer):
             self._columns = (
                 given_columns(table, letters)
                 if letters
-                else detect_columns(table, remoteness_in(crs, context), is_angular(crs), task)
+                else detect_columns(table, remoteness_in(crs), is_angular(crs), task)
             )
         except InputError as refusal:
             self._columns = refusal  # Its fields can still be read by name.

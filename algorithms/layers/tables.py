@@ -4,26 +4,20 @@ from __future__ import annotations
 
 import contextlib
 import itertools
-import math
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from qgis.core import (
     QgsCoordinateReferenceSystem,
     QgsFeatureSource,
-    QgsProcessingContext,
     QgsProperty,
 )
 
-from ...core.errors import InputError
-from ...core.survey.columns import Remoteness
 from ...core.survey.table import Table
 from ...core.survey.text import Chunk, TextFile
 from ...core.task import Task
-from .crs import WGS84, is_angular, transform_points
 
 TEXT_SUFFIXES = ("csv", "tsv", "psv", "txt", "xyz", "asc", "dat", "prn", "pts", "pnt", "nez", "enz")
 COLUMNS_HELP = (
@@ -95,30 +89,3 @@ def crs_beside(path: Path) -> QgsCoordinateReferenceSystem:
         wkt = path.with_suffix(".prj").read_text("utf-8-sig", "replace")
         return QgsCoordinateReferenceSystem.fromWkt(wkt)
     return QgsCoordinateReferenceSystem()
-
-
-def remoteness_in(crs: QgsCoordinateReferenceSystem, context: QgsProcessingContext) -> Remoteness:
-    """How many degrees a place lies outside the area that `crs` is meant for, if it has one."""
-    if is_angular(crs):
-        return lambda east, north: 0 if abs(east) <= 360 and abs(north) <= 90 else math.inf
-    area = crs.bounds()
-    if not crs.isValid() or area.isNull():
-        return None
-    degrees = QgsCoordinateReferenceSystem(WGS84)
-
-    def remoteness(east: float, north: float) -> float:
-        place = np.array([[east, north]], dtype=float)
-        lonlat = transform_points(place, crs, degrees, context)
-        # Far from its zone, a projection may give an answer that does not lead back.
-        if not np.abs(transform_points(lonlat, degrees, crs, context) - place).max() < 100:
-            return math.inf
-        longitude, latitude = lonlat[0]
-        along, width = (longitude - area.xMinimum()) % 360, area.width() % 360 or 360
-        across = max(min(along - width, 360 - along), 0) * math.cos(math.radians(latitude))
-        return float(max(across, area.yMinimum() - latitude, latitude - area.yMaximum()))
-
-    try:
-        remoteness(0, 0)
-    except InputError:  # Another planet.
-        return None
-    return remoteness

@@ -58,16 +58,16 @@ def assert_both_ways_agree(path, fields):
     np.testing.assert_equal(fast, slow)
 
 
-@pytest.mark.parametrize("driver", ["GPKG", "ESRI Shapefile", "FlatGeobuf"])
+@pytest.mark.parametrize("suffix", ["gpkg", "shp", "fgb"])
 @pytest.mark.parametrize("width", [2, 3])
-def test_the_stream_and_qgis_agree_on_points(tmp_path, driver, width):
+def test_the_stream_and_qgis_agree_on_points(tmp_path, suffix, width):
     random = np.random.default_rng(1)
     z = [None if i % 7 == 3 else value for i, value in enumerate(random.normal(size=2100))]
     n = [None if i % 11 == 0 else i for i in range(2100)]
     path = write_points(tmp_path / "a.gpkg", random.random((2100, width)), t=["x"] * 2100, z=z, n=n)
-    copy = str(tmp_path / ("b." + gdal.GetDriverByName(driver).GetMetadata()["DMD_EXTENSION"]))
-    gdal.VectorTranslate(copy, path, format=driver)
-    if driver != "FlatGeobuf":
+    copy = str(tmp_path / f"b.{suffix}")
+    gdal.VectorTranslate(copy, path)
+    if suffix != "fgb":
         file = ogr.Open(copy, 1)
         file.GetLayer(0).DeleteFeature(5)
         del file

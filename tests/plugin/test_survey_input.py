@@ -41,6 +41,23 @@ def test_columns_or_the_crs_settle_pnezd(run, text, keys):
     assert points.fields == {"z": [101.3], "point": [1], "description": ["GND"]}
 
 
+@pytest.mark.parametrize(
+    ("crs", "east", "north"),
+    [
+        ("EPSG:31468", 4468000, 5333000),  # Munich, in a CRS whose first axis is north
+        ("EPSG:2056", 2600000, 1200000),
+        ("EPSG:27572", 600000, 2428000),  # On the Paris meridian, in grads
+        ("EPSG:28355", 700000, 5850000),
+        ("EPSG:3460", 1966000, 3874000),  # Fiji, whose area spans the date line
+        ("EPSG:4326", 151.2, -33.9),
+    ],
+)
+def test_the_area_of_the_crs_settles_either_order(text, crs, east, north):
+    for row in (f"1 {east} {north} 5 A", f"1 {north} {east} 5 A"):
+        found = opened(text(row), TARGET_CRS=crs).ground(OWN_CRS)
+        assert found.points.xy.tolist() == [[east, north]]
+
+
 def test_a_prj_file_gives_the_crs(run, text):
     reference = osr.SpatialReference()
     reference.SetFromUserInput(UTM)
@@ -98,6 +115,13 @@ def test_a_surface_straight_from_a_text_file(run, text):
     raster = read_raster(run("rbf", INPUT=path, PIXEL_SIZE=5, TARGET_CRS=UTM)["OUTPUT"])
     np.testing.assert_allclose(raster.values, 100 + raster.centres()[0] / 4, atol=1e-3)
     assert raster.crs == UTM
+
+
+def test_qgis_process_takes_a_file_that_qgis_cannot_open(qgis_process, text, tmp_path):
+    path, output = text(rows("{p} {y} {x} {z} GND"), "levé 1.asc"), tmp_path / "modèle 1.tif"
+    done = qgis_process("rbf", INPUT=path, COLUMNS="PNEZD", PIXEL_SIZE=5, OUTPUT=output)
+    assert done.returncode == 0, done.log
+    assert read_raster(output).at(22.5, 7.5) == pytest.approx(100 + 22.5 / 4, abs=1e-3)
 
 
 def test_longitudes_and_latitudes_are_moved_into_the_target(text):
