@@ -55,6 +55,12 @@ class Cells:
     def fitted(self) -> Array:
         return self.status <= MISSED
 
+    @property
+    def numbers_needed(self) -> int:
+        """How many numbers the heights are worked out from."""
+        frames = (self.square, self.box, self.limits, self.weight, self.degree)
+        return sum(column.size for column in (*frames, self.coefficients))
+
     def matrices(self) -> Array:
         """The coefficients as (cells, k + 1, k + 1), with zeros up to the highest degree k."""
         used = _used_terms(self.degree)
@@ -87,10 +93,10 @@ class Cells:
 
 def packed(matrices: Array, degree: Array) -> Array:
     """The inverse of `Cells.matrices`."""
-    side = degree.max() + 1
+    side = degree.max(initial=1) + 1
     return matrices[:, :side, :side][_used_terms(degree)]
 
 
 def _used_terms(degree: Array) -> Array:
-    orders = np.arange(degree.max() + 1)
+    orders = np.arange(degree.max(initial=1) + 1)
     return np.maximum.outer(orders, orders) <= degree[:, None, None]

@@ -130,20 +130,15 @@ def _held_out(
     wanted[evenly_chosen(len(samples), len(samples) if most is None else most)] = True
     kept = wanted[fitted.point]
     cell, point, errors = fitted.cell[kept], fitted.point[kept], fitted.left_out[kept]
-    weight = surface.weights(cell, samples.xy[point])
-    weights = np.bincount(point, weight, len(samples)).astype(float)
-    sums = np.bincount(point, weight * errors, len(samples)).astype(float)
 
     # A filled cell has no equations to leave a point out of, so its neighbours predict it.
     rows, chosen = np.flatnonzero(~surface.cells.fitted), np.flatnonzero(wanted)
     lattice, squares = surface.lattice, surface.cells.square
-    cell, place = lattice.pairs(squares[rows], samples.xy[chosen], lattice.overlap)
-    weight = np.bincount(chosen[place], surface.weights(rows[cell], samples.xy[chosen[place]]))
-    point = np.flatnonzero(weight)
-    predicted = nearby_heights(samples.xy[point], samples, tree, task, skip=1)
-    sums[point] += weight[point] * (samples.z[point] - predicted)
-    weights[point] += weight[point]
-    return sums / np.where(weights > 0, weights, np.nan)
+    filled, place = lattice.pairs(squares[rows], samples.xy[chosen], lattice.overlap)
+    near = samples[chosen[place]]
+    misses = near.z - nearby_heights(near.xy, samples, tree, task, skip=1)
+    pairs = np.append(cell, rows[filled]), np.append(point, chosen[place])
+    return surface.blended(samples.xy, *pairs, np.append(errors, misses))
 
 
 def _warn(cells: Cells, options: ChebyshevOptions, task: Task) -> None:

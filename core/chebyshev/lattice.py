@@ -127,7 +127,7 @@ class Lattice:
     def squares(self, xy: Array) -> Array:
         """Squares that tile the lattice: cells, and larger ones far from all the points."""
         merging = self.columns * self.rows > _PLAIN_SQUARES
-        occupied = self.counts(xy)[0] if merging else None
+        occupied = self.counts(xy if merging else xy[:0])[0]
         around = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)])
         level = -math.ceil(math.log2(max(self.columns, self.rows)))
         done, squares = [], np.array([[level, 0, 0]], dtype=np.int64)

@@ -36,6 +36,18 @@ def series_at(coefficients: Array, along_x: Array, along_y: Array) -> Array:
     return np.einsum("cnk,cnk->cn", matmul(along_x, coefficients), along_y)
 
 
+def on_other_boxes(coefficients: Array, box: Array, other: Array) -> Array:
+    """The same polynomials, as series in coordinates normalised to the `other` boxes."""
+    top = coefficients.shape[1] - 1
+    nodes = np.cos(np.pi * (np.arange(top + 1) + 0.5) / (top + 1))
+    to_series, changes = np.linalg.inv(chebvander(nodes, top)), []
+    for axis in (0, 1):
+        low, high = normalised(other[:, axis::2], box, axis).T[..., None]
+        values = chebvander((low + high + nodes * (high - low)) / 2, top)
+        changes.append(np.triu(matmul(to_series, values)))
+    return matmul(matmul(changes[0], coefficients), transposed(changes[1]))
+
+
 def limited(heights: Array, limits: Array) -> Array:
     """Each cell's heights, levelled off beyond its (low, high, slack)."""
     return soft_clip(heights, *limits.T.reshape(3, -1, *[1] * (heights.ndim - 1)))

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, ragged_range, slices
+from ..grid import Bounds
 from ..limits import check_limit
 from ..nearest import Tree
 from ..samples import Samples
@@ -17,7 +18,7 @@ from .degrees import Batch, Checks, Choice, choose_series
 from .fill import corner_heights, series_through
 from .lattice import SLACK, Lattice
 from .options import ChebyshevOptions
-from .series import height_limits
+from .series import height_limits, on_other_boxes
 from .windows import Windows, span_an_area
 
 MAX_POINTS_A_CELL = 2_000_000
@@ -86,6 +87,8 @@ class _Members:
     ) -> None:
         self.squares, self.samples, self.options = squares, samples, options
         self.outlines = lattice.outlines(squares)
+        box = Bounds.around(samples.xy)
+        self.windows = np.clip(lattice.windows(squares), box[:2] * 2, box[2:] * 2)
         cell, point = lattice.pairs(squares, samples.xy, lattice.overlap + SLACK)
         task.advance(0.04)
         # Neighbours along a line stay side by side, so that they can be left out together.
@@ -138,16 +141,23 @@ class _Members:
         return Batch(windows, Checks(cell, checks.xy, checks.z), self.top[rows[0]], target, bold)
 
     def fitted(self, rows: Array, choice: Choice) -> Fitted:
+        # A series stays a polynomial up to its window's edge, if that is only a short way on.
+        share = np.minimum(0.5 / choice.degree, 1.5 / np.sqrt(self.count[rows]))[:, None]
+        short = share * (choice.box[:, 2:] - choice.box[:, :2])
+        furthest = choice.box + np.hstack([-short, short])
+        box = np.clip(self.windows[rows], *np.sort([choice.box, furthest], axis=0))
         cells = replace(
             self._blank(rows),
-            box=choice.box,
+            box=box,
             limits=choice.limits,
             degree=choice.degree,
             rmse_fit=choice.rmse_fit,
             rmse_check=choice.rmse_check,
             status=np.full(len(rows), MET),
             way=choice.way,
-            coefficients=packed(choice.coefficients, choice.degree),
+            coefficients=packed(
+                on_other_boxes(choice.coefficients, choice.box, box), choice.degree
+            ),
         )
         entry, real = self._entries(rows)
         return Fitted(cells, np.nonzero(real)[0], self.point[entry[real]], choice.left_out[real])

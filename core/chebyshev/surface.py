@@ -10,6 +10,7 @@ from ..arrays import Array, slices
 from ..grid import Bounds, Grid
 from ..linalg import matmul
 from ..surface import State, Surface
+from .blend import Blend
 from .cells import Cells
 from .lattice import SLACK, Lattice
 from .series import limited, normalised, polynomials, series_at, transposed
@@ -56,7 +57,7 @@ class ChebyshevSurface(Surface):
         # Cells that cover about as many pixels are stacked.
         sizes = np.ceil(np.log2(np.maximum([right - left, top - bottom], 0.5)))
         kinds = np.where(sizes.min(axis=0) >= 0, 64 * sizes[0] + sizes[1], -1)
-        sums = np.zeros((2, grid.rows * grid.columns))
+        blend = Blend(grid.rows * grid.columns, not cells.fitted.all())
         for kind in np.unique(kinds[kinds >= 0]):
             alike = np.flatnonzero(kinds == kind)
             width, height = (right - left)[alike].max(), (top - bottom)[alike].max()
@@ -67,20 +68,20 @@ class ChebyshevSurface(Surface):
                 row, fade_y, along_y = self._along(batch, 1, y, bottom[rows], height)
                 values = transposed(matmul(along_x, batch.matrices()))
                 values = limited(matmul(along_y, values), batch.limits)
-                weight = (fade_y * batch.weight[:, None])[..., None] * fade_x[:, None]
-                pixel = ((row * len(x))[..., None] + column[:, None]).ravel()
-                sums[0] += np.bincount(pixel, (weight * values).ravel(), sums.shape[1])
-                sums[1] += np.bincount(pixel, weight.ravel(), sums.shape[1])
-        return (sums[0] / np.where(sums[1] > 0, sums[1], np.nan)).reshape(grid.shape)[::-1]
+                pixel = (row * len(x))[..., None] + column[:, None]
+                own = batch.weight[:, None, None], batch.fitted[:, None, None]
+                blend.add(pixel, values, fade_y[..., None] * fade_x[:, None], *own)
+        return blend.result().reshape(grid.shape)[::-1]
 
     def near(self, bounds: Bounds) -> Surface:
         return replace(self, cells=self._within(bounds))
 
-    def weights(self, cell: Array, xy: Array) -> Array:
-        """The weight in the blend of each given cell, at the point that goes with it."""
-        lattice, squares = self.lattice, self.cells.square
-        fades = [lattice.fade(squares, axis, xy[:, axis, None], cell)[:, 0] for axis in (0, 1)]
-        return self.cells.weight[cell] * fades[0] * fades[1]
+    def blended(self, xy: Array, cell: Array, point: Array, values: Array) -> Array:
+        """A value at each of `xy`, from one for each cell with each point in its window."""
+        cells, blend = self.cells, Blend(len(xy), not self.cells.fitted.all())
+        across, up = (self.lattice.fade(cells.square, a, xy[point, a, None], cell) for a in (0, 1))
+        blend.add(point, values, (across * up)[:, 0], cells.weight[cell], cells.fitted[cell])
+        return blend.result()
 
     def cell_at(self, xy: Array) -> Array:
         """The row of the cell that holds each point; on a border, that of the sounder cell."""
@@ -125,10 +126,7 @@ class ChebyshevSurface(Surface):
                 u, v = (normalised(at[:, a, None], cells.box[owner], a) for a in (0, 1))
                 series = matrices[place[owner]], polynomials(u, degree), polynomials(v, degree)
                 values[pairs[part]] = series_at(*series)[:, 0]
-        weight = self.weights(cell, xy[point])
-        total = np.bincount(point, weight, len(xy))
-        heights = np.bincount(point, weight * limited(values, cells.limits[cell]), len(xy))
-        return heights / np.where(total > 0, total, np.nan)
+        return self.blended(xy, cell, point, limited(values, cells.limits[cell]))
 
     def _along(
         self, cells: Cells, axis: int, centres: Array, first: Array, length: int
