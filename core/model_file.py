@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
+import functools
 import importlib
 import json
+import math
+import os
 import zipfile
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, Callable, NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, slices
 from .errors import InputError
 from .files import replacing
+from .grid import Grid
 from .limits import MAX_MODEL_BYTES, check_limit
 from .surface import Surface
 
 FORMAT = "terrafit-surface"
 VERSION = 1
+
+_MOST_INFLATION = 50  # Models are saved unpacked. One that was zipped again shrinks far less.
+_MOST_HEADER_BYTES = 16 * 2**20
+_BYTES_AT_ONCE = 2**22
 
 # The only classes that a file can name.
 _SURFACES = {
@@ -47,35 +55,111 @@ def save_model(path: str | Path, surface: Surface, crs: str = "") -> None:
 def load_model(path: str | Path) -> Model:
     """Open a saved surface. No code in the file is ever run."""
     try:
-        with zipfile.ZipFile(path) as archive:
-            unpacked = sum(entry.file_size for entry in archive.infolist())
-        check_limit(unpacked, MAX_MODEL_BYTES, "bytes unpacked", "Fit a smaller area.")
-        with np.load(path, allow_pickle=False) as arrays:
-            header = _read_header(arrays, path)
-            surface = _unpack(header["surface"], arrays)
-        return Model(surface, str(header["crs"]))
-    except InputError:
-        raise
+        with open(path, "rb") as file:
+            if file.read(2) != b"PK":
+                raise _foreign(path)
+            return _read(file, path)
     except FileNotFoundError:
         raise InputError(f"There is no model file {path}. Check the path.") from None
-    except Exception as error:
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Check the path.") from None
+
+
+def _read(file: IO[bytes], path: str | Path) -> Model:
+    try:
+        with zipfile.ZipFile(file) as archive:
+            _check_size(archive, os.fstat(file.fileno()).st_size, path)
+            header = _read_header(archive, path)
+            # Cached, so that naming one array many times cannot multiply the memory.
+            arrays = functools.cache(functools.partial(_read_array, archive))
+            surface = _unpack(header["surface"], arrays, path)
+        _try_out(surface)
+        if not isinstance(header["crs"], str):
+            raise ValueError("its CRS is not text")
+        return Model(surface, header["crs"])
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # zipfile, zlib, json and numpy each fail in many ways.
+        cause = str(error) if type(error) is ValueError else f"{type(error).__name__}: {error}"
         raise InputError(
-            f"{path} is damaged or is not a Terrafit model ({error}). Save the model again."
+            f"{path} is damaged ({cause[:200]}). Copy it again, or save the model again."
         ) from error
 
 
-def _read_header(arrays: Any, path: str | Path) -> dict[str, Any]:
-    header = json.loads(arrays["header"].tobytes()) if "header" in arrays else {}
-    if header.get("format") != FORMAT:
+def _foreign(path: str | Path) -> InputError:
+    return InputError(
+        f"{path} is not a Terrafit model. Choose a file saved as the Model output of a fit."
+    )
+
+
+def _check_size(archive: zipfile.ZipFile, stored: int, path: str | Path) -> None:
+    unpacked = sum(entry.file_size for entry in archive.infolist())
+    if unpacked > _MOST_INFLATION * stored + _MOST_HEADER_BYTES:
         raise InputError(
-            f"{path} is not a Terrafit model. Choose a file saved as the Model output of a fit."
+            f"{path} would unpack from {stored:,} to {unpacked:,} bytes, which no Terrafit model "
+            "does. It is damaged, or is not a Terrafit model. Save the model again."
         )
+    check_limit(unpacked, MAX_MODEL_BYTES, "bytes of model", "Fit a smaller area.")
+
+
+def _read_header(archive: zipfile.ZipFile, path: str | Path) -> dict[str, Any]:
+    if "header.npy" not in archive.namelist():
+        raise _foreign(path)
+    if archive.getinfo("header.npy").file_size > _MOST_HEADER_BYTES:
+        raise _foreign(path)
+    try:
+        header = json.loads(_read_array(archive, "header").tobytes())
+    except ValueError:  # Bytes spoilt in a copy fail their checksum, which is another error.
+        raise _foreign(path) from None
+    if not isinstance(header, dict) or header.get("format") != FORMAT:
+        raise _foreign(path)
+    if type(header["version"]) is not int or header["version"] < 1:
+        raise ValueError("it has no version")
     if header["version"] > VERSION:
         raise InputError(
             f"{path} has format version {header['version']}, and this Terrafit reads up to "
             f"{VERSION}. Update the plugin."
         )
     return header
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> Array:
+    """As np.load, but only plain numbers, and only as many as the entry really holds."""
+    entry = archive.getinfo(f"{name}.npy")
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError(f"{name} is packed in a way that sets no bound on its size")
+    with archive.open(entry) as file:
+        if np.lib.format.read_magic(file) != (1, 0):
+            raise ValueError(f"{name} is not a plain array")
+        shape, by_columns, kind = np.lib.format.read_array_header_1_0(file)
+        if kind.kind not in "biuf":
+            raise ValueError(f"{name} holds something other than numbers")
+        size = math.prod(shape) * kind.itemsize
+        if size != entry.file_size - file.tell():
+            raise ValueError(f"{name} claims {size:,} bytes, which its entry does not hold")
+        data = np.empty(size, np.uint8)
+        for part in slices(size, _BYTES_AT_ONCE):
+            chunk = file.read(part.stop - part.start)
+            if len(chunk) < part.stop - part.start:
+                raise ValueError(f"{name} is cut short")
+            data[part] = np.frombuffer(chunk, np.uint8)
+    values = data.view(kind).reshape(shape, order="F" if by_columns else "C")
+    return values.astype(kind.newbyteorder("="), copy=False)
+
+
+def _try_out(surface: Surface) -> None:
+    """Parts that do not fit together must fail now, and not halfway through a raster."""
+    box = surface.bounds
+    if not (np.isfinite([*box, box.width, box.height]).all() and min(box.width, box.height) >= 0):
+        raise ValueError("its bounds are impossible")
+    if not 1e-100 < surface.resolution < 1e100:
+        raise ValueError("its resolution is impossible")
+    grid = Grid(box.west, box.north, max(box.width, box.height, surface.resolution) / 3, 3, 3)
+    with np.errstate(all="ignore"):
+        results = surface.heights(grid.centres()), surface.tile(grid)
+        scale = surface.ground_scale(np.reshape(box, (2, 2)).mean(axis=0, keepdims=True))
+    if any(np.isinf(heights).any() for heights in results) or not (scale > 0).all():
+        raise ValueError("it gives impossible heights or distances")
 
 
 def _pack(value: Any, arrays: dict[str, Array]) -> Any:
@@ -92,15 +176,20 @@ def _pack(value: Any, arrays: dict[str, Array]) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _unpack(value: Any, arrays: Any) -> Any:
+def _unpack(value: Any, arrays: Callable[[str], Array], path: str | Path) -> Any:
     if isinstance(value, list):
-        return [_unpack(item, arrays) for item in value]
+        return [_unpack(item, arrays, path) for item in value]
     if not isinstance(value, dict):
         return value
     if "$array" in value:
-        return arrays[value["$array"]]
-    if "$surface" in value:
-        module, name = _SURFACES[value["$surface"]]
-        surface_class = getattr(importlib.import_module(module, __package__), name)
-        return surface_class.from_state(_unpack(value["state"], arrays))
-    return {key: _unpack(item, arrays) for key, item in value.items()}
+        return arrays(value["$array"])
+    if "$surface" not in value:
+        return {key: _unpack(item, arrays, path) for key, item in value.items()}
+    if value["$surface"] not in _SURFACES:
+        raise InputError(
+            f"{path} holds a kind of surface ({value['$surface']!r:.40}) that this Terrafit does "
+            "not know. Update the plugin."
+        )
+    module, name = _SURFACES[value["$surface"]]
+    surface_class = getattr(importlib.import_module(module, __package__), name)
+    return surface_class.from_state(_unpack(value["state"], arrays, path))
