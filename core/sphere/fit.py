@@ -12,6 +12,7 @@ from ..arrays import Array, evenly_chosen, root_mean_square
 from ..errors import InputError
 from ..fit import Fit
 from ..geographic import unit_vectors
+from ..limits import check_limit
 from ..nearest import Tree, search_tree, typical_spacing
 from ..samples import Samples
 from ..task import Task
@@ -20,6 +21,9 @@ from .lattice import Lattice
 from .options import SphereOptions
 from .places import bounds_on_sphere
 from .surface import Figure, Level, SphereSurface
+
+MAX_SPHERE_POINTS = 20_000_000
+"""A level's matrix is held whole, and a fit takes about 1.3 GB for each million points."""
 
 _ENOUGH_HELD_OUT = 10_000
 _TOO_FEW_TO_HOLD_OUT = 30
@@ -167,6 +171,7 @@ def _check(samples: Samples) -> None:
             f"A surface needs heights at 3 or more different places, and there are {len(samples)}. "
             "Check the layer, its selection and its height field."
         )
+    check_limit(len(samples), MAX_SPHERE_POINTS, "points", "Thin them, or fit a region at a time.")
     if max(np.abs(samples.z).max(), samples.sigma.max()) > _LARGEST_VALUE:
         raise InputError(
             f"Some heights or accuracies are beyond {_LARGEST_VALUE:g}. "

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from support.spheres import blunders, bump, degrees_from, fitted, ida, rolling, scattered
+from support.spheres import IDA, blunders, bump, degrees_from, fitted, paper_ida, rolling, scattered
 from terrafit.core.arrays import root_mean_square
 from terrafit.core.errors import InputError
 from terrafit.core.geographic import longitudes_latitudes, unit_vectors
@@ -198,7 +198,7 @@ def test_the_seam_and_the_poles_are_single_places():
 
 @pytest.mark.parametrize(("tolerance", "seed"), [(None, 0), (100, 1)])
 def test_blunders_planted_in_ida_are_found_and_leave_no_trace(data, tolerance, seed):
-    places, radii = ida(data)
+    places, radii = paper_ida(data / IDA)
     offsets = blunders(places, 40, [2, 3, 4, 5, 6], 1000, 5000, seed)
     offsets[7] = 1e9  # A match in deep space.
     fit = fitted(places, radii + offsets, tolerance=tolerance)
@@ -212,7 +212,7 @@ def test_blunders_planted_in_ida_are_found_and_leave_no_trace(data, tolerance, s
 
 
 def test_real_peaks_and_ridges_are_kept(data):
-    places, radii = ida(data)
+    places, radii = paper_ida(data / IDA)
     ridge = 1500 * ((places[:, 1] == 0) & (np.abs(places[:, 0] - 100) < 30))
     ridge = ridge * np.minimum(1, (30 - np.abs(places[:, 0] - 100)) / 10)
     # The peaks' flanks are only one and two points wide.

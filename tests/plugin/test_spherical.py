@@ -12,7 +12,7 @@ from qgis.core import (
 
 from support.layers import read_raster, read_vector, write_lines, write_points, write_polygons
 from support.running import Feedback, Refused
-from support.spheres import bump, degrees_from, ida, rolling, scattered
+from support.spheres import IDA, bump, degrees_from, paper_australia, paper_ida, rolling, scattered
 from terrafit.core.model_file import load_model
 
 WGS84, MARS, MARS_WEST = "EPSG:4326", "IAU_2015:49900", "IAU_2015:49901"
@@ -48,8 +48,7 @@ def transformed(xy, source, target):
 
 
 def test_australia_beats_the_paper(run, data, tmp_path):
-    longitude, latitude = np.meshgrid(111.5 + 0.5 * np.arange(87), -10 - 0.5 * np.arange(60))
-    places = np.column_stack([longitude.ravel(), latitude.ravel()])
+    places = paper_australia()
     z = np.maximum(read_raster(data / "sph-etopo" / "etopo5.tif").at(*places.T), 0)
     layer = write_points(tmp_path / "australia.gpkg", places, WGS84, z=z)
     extent = "111.25,154.75,-39.75,-9.75"
@@ -61,7 +60,7 @@ def test_australia_beats_the_paper(run, data, tmp_path):
 
 
 def test_ida_beats_the_paper(run, data, tmp_path):
-    places, radii = ida(data)
+    places, radii = paper_ida(data / IDA)
     layer = write_points(tmp_path / "ida.gpkg", places, WGS84, z=radii)
     outputs = {"MODEL": tmp_path / "ida.npz", "MESH": tmp_path / "ida.obj"}
     done = run("spherical", INPUT=layer, TOLERANCE=100, PIXEL_SIZE=2, **outputs)

@@ -11,6 +11,8 @@ from terrafit.core.sphere.places import tidy_on_sphere
 from terrafit.core.sphere.surface import Figure
 from terrafit.core.task import Task
 
+IDA = "sph-asteroids/243ida.csv"
+
 
 def scattered(count, seed=0):
     """Longitudes and latitudes, spread at random over the whole sphere."""
@@ -38,9 +40,15 @@ def fitted(lonlat, z, sigma=None, task=None, figure=None, **options):
     return fit_sphere(samples, task, SphereOptions(**options), figure or Figure())
 
 
-def ida(data):
+def paper_australia():
+    """The 87 x 60 places of Brand and Fröhlich's first example, row by row."""
+    longitude, latitude = np.meshgrid(111.5 + 0.5 * np.arange(87), -10 - 0.5 * np.arange(60))
+    return np.column_stack([longitude.ravel(), latitude.ravel()])
+
+
+def paper_ida(path):
     """The part of Ida that Brand and Fröhlich modelled, with radii in metres."""
-    rows = np.loadtxt(data / "sph-asteroids" / "243ida.csv", delimiter=",", skiprows=1)
+    rows = np.loadtxt(path, delimiter=",", skiprows=1)
     rows = rows[(rows[:, 0] <= 230) & (rows[:, 1] >= -55) & (rows[:, 1] <= 45)]
     return rows[:, :2], 1000 * rows[:, 2]
 
