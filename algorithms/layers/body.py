@@ -15,8 +15,6 @@ from qgis.core import QgsCoordinateReferenceSystem
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ...core.sphere.view import MapView
-from ...core.surface import Surface
 from .crs import crs_name, ellipsoid_axes, is_angular, transform_points
 
 Crs = Any
@@ -121,12 +119,6 @@ class BodyMap:
 
     def to_map(self, lonlat: Array) -> Array:
         return transform_points(lonlat, self._body, self._crs, self._context) * self._mirror
-
-
-def seen_through(surface: Surface, body: Crs, crs: Crs, context: Any) -> Surface:
-    """A spherical surface with the CRS `body`, as one over the x and y of `eastward(crs)`."""
-    moves = BodyMap(eastward(crs), body, context)
-    return surface if moves.is_plain else MapView(surface, moves.to_body, moves.to_map)
 
 
 def _reference(crs: Crs) -> Any:

@@ -9,10 +9,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import InputError
-from ..geographic import unit_vectors
 from ..grid import Bounds
 from ..surface import State, Surface
-from .surface import east_and_north
 
 Move = Callable[[Array], Array]
 """From one kind of coordinates to another; not finite where that fails."""
@@ -41,32 +39,12 @@ class MapView(Surface):
     def heights(self, xy: Array) -> Array:
         return self.body.heights(self.to_body(xy))
 
-    def ground_scale(self, xy: Array) -> Array:
-        return np.column_stack([np.hypot(*self._ground_step(xy, axis)[1].T) for axis in (0, 1)])
-
-    def gradients(self, xy: Array) -> Array:
-        """The true gradient, turned so that its second part is along the map's y."""
-        lonlat, step = self._ground_step(xy, 1)
-        east, north = self.body.gradients(lonlat).T
-        sine, cosine = (step / np.hypot(*step.T)[:, None]).T
-        return np.column_stack([east * cosine - north * sine, east * sine + north * cosine])
-
     def state(self) -> State:
         raise TypeError("A view is not saved: save its body.")
 
     @classmethod
     def from_state(cls, state: State) -> Surface:
         raise ValueError("a view is never saved")
-
-    def _ground_step(self, xy: Array, axis: int) -> tuple[Array, Array]:
-        """The places, and how far east and north on the ground one map unit along `axis` goes."""
-        size = 1e-3 * self.resolution
-        lonlat = self.to_body(xy)
-        chord = unit_vectors(self.to_body(xy + size * np.eye(2)[axis])) - unit_vectors(lonlat)
-        angles = np.column_stack([(chord * way).sum(axis=1) for way in east_and_north(lonlat)])
-        scale = self.body.ground_scale(lonlat)
-        scale[:, 0] /= np.cos(np.radians(lonlat[:, 1]))
-        return lonlat, np.degrees(angles) * scale / size
 
 
 def places_over(box: Bounds) -> Array:
