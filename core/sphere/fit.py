@@ -27,7 +27,7 @@ MAX_SPHERE_POINTS = 20_000_000
 
 _ENOUGH_HELD_OUT = 10_000
 _TOO_FEW_TO_HOLD_OUT = 30
-_CROWDED_CAP = 16
+_CROWDED_CAP, _GAIN_IN_A_CROWD = 16, 0.001
 """While any cap holds more points, a finer level may have something to find."""
 _WORTHWHILE_GAIN = 0.005
 """For less, a level of nearly empty caps would only raise a needle at each point."""
@@ -117,7 +117,7 @@ def _climb(
         records.append(_record(stage))
         gain = 1 - stage.score / best.score if best and best.score else float(not best)
         crowded = stage.fullest_cap > _CROWDED_CAP
-        if options.tolerance or gain > (1e-4 if crowded else _WORTHWHILE_GAIN):
+        if options.tolerance or gain > (_GAIN_IN_A_CROWD if crowded else _WORTHWHILE_GAIN):
             best, kept = stage, len(levels)
         if not (options.tolerance or crowded or gain > least_gain):
             reason = "finer levels predict held-out points no better"

@@ -11,6 +11,7 @@ from ..nearest import Tree
 from ..samples import STRETCH_REACH, Samples
 from ..task import Task
 from .design import RIDGE, Design, ridge_for_tolerance
+from .guides import guides_between_lines
 from .lattice import Lattice
 from .options import SphereOptions
 from .outliers import find_outliers
@@ -38,7 +39,10 @@ class Stage:
 
 
 class Hierarchy:
-    """The fit, and trial fits that share its matrices but each lack a tenth of the data."""
+    """The fit, and trial fits that share its matrices but each lack a tenth of the data.
+
+    The rows of a level's matrix are the samples, then the guides between contours, if any.
+    """
 
     def __init__(self, samples: Samples, tree: Tree, options: SphereOptions, trials: int) -> None:
         self.samples, self.tree, self.options = samples, tree, options
@@ -47,17 +51,21 @@ class Hierarchy:
         self._fold = _folds(samples)
         # The fit itself comes last, and lacks no fold.
         self._lacking = [*range(trials), FOLDS]
-        self._residuals = [samples.z - self.base for _ in self._lacking]
-        self._allowed = np.maximum(options.tolerance, 2 * samples.sigma) if options.tolerance else 0
+        guides, self._parents = guides_between_lines(samples, tree)
+        self._rows, self._own = samples.joined(guides), slice(len(samples))
+        self._residuals = [self._rows.z - self.base for _ in self._lacking]
+        self._allowed = np.zeros(len(self._rows))
+        if options.tolerance:
+            self._allowed = np.maximum(options.tolerance, 2 * self._rows.sigma)
         self._started = False
 
     @property
     def residual(self) -> Array:
-        return self._residuals[-1]
+        return self._residuals[-1][self._own]
 
     def too_large(self) -> Array:
         """A mask of the samples that are further from the surface than is allowed."""
-        return (np.abs(self.residual) > self._allowed) & ~self.outliers
+        return (np.abs(self.residual) > self._allowed[self._own]) & ~self.outliers
 
     def add(self, lattice: Lattice, task: Task) -> Stage | None:
         """Fit one more level. None if it has nothing to do, or too few points to do it with."""
@@ -66,7 +74,7 @@ class Hierarchy:
             self._set_outliers_aside(task)  # A wild one would spoil even the widest caps.
         if not self.too_large().any():
             return None
-        design = Design(lattice, self.samples.xy, task.part(0, 0.5))
+        design = Design(lattice, self._rows.xy, task.part(0, 0.5))
         before = self._residuals
         support, coefficients = self._solve(design, task.part(0.5, 0.9))
         if support @ support >= _POINTS_TO_JUDGE * support.sum() and self._set_outliers_aside(task):
@@ -81,11 +89,12 @@ class Hierarchy:
 
     def _solve(self, design: Design, task: Task) -> tuple[Array, Array]:
         """Take a level off every residual. Gives its points per cap, and the fit's coefficients."""
-        weight, support = self._weights(), design.support(without=self.outliers)
+        dropped = self._with_guides(self.outliers)
+        weight, support = self._weights(~dropped), design.support(without=dropped)
 
         def fitted(trial: int) -> tuple[Array, Array]:
             fold, residual = self._lacking[trial], self._residuals[trial]
-            own = weight * (self._fold != fold)
+            own = weight * ~self._with_guides(self._fold == fold)
             coefficients = self._coefficients(design, residual, own, support, task)
             return residual - design.matrix @ coefficients, coefficients if fold == FOLDS else None
 
@@ -93,12 +102,15 @@ class Hierarchy:
         self._residuals = [residual for residual, _ in results]
         return support, results[-1][1]
 
+    def _with_guides(self, mask: Array) -> Array:
+        """A mask of the rows: these samples, and the guides that come from any of them."""
+        return np.concatenate([mask, mask[self._parents].any(axis=1)])
+
     def _coefficients(
         self, design: Design, residual: Array, weight: Array, support: Array, task: Task
     ) -> Array:
         options = self.options
         active = support >= options.min_points
-        residual = np.where(self.outliers, 0.0, residual)
         if options.tolerance:
             active &= design.near((np.abs(residual) > self._allowed) & (weight > 0))
         if options.averaging:
@@ -113,7 +125,7 @@ class Hierarchy:
         """Whether any more were found."""
         if not self.options.find_outliers:
             return False
-        least = np.maximum(self._allowed, 5 * self.samples.sigma)
+        least = np.maximum(self._allowed[self._own], 5 * self.samples.sigma)
         # A contour's vertices vouch for each other.
         least[self.samples.chain >= 0] = np.inf
         residual = np.where(self.outliers, np.nan, self.residual)
@@ -121,15 +133,15 @@ class Hierarchy:
         self.outliers = self.outliers | found
         return bool(found.any())
 
-    def _weights(self) -> Array:
+    def _weights(self, kept: Array) -> Array:
         """s^2 / (s^2 + sigma^2), where s^2 is the variance of the relief that is still to fit.
 
         So rough heights count in full for the broad shape, and less and less for the detail.
         """
-        kept, noise = ~self.outliers, self.samples.sigma**2
+        noise = self._rows.sigma**2
         if not noise.any():
             return kept.astype(float)
-        squares = self.residual[kept] ** 2
+        squares = self._residuals[-1][kept] ** 2
         left = squares.mean()
         relief = np.average(squares - noise[kept], weights=(left / (left + noise[kept])) ** 2)
         relief = max(relief, 1e-4 * left)
@@ -138,7 +150,7 @@ class Hierarchy:
     def _held_out(self) -> Array:
         errors = np.where(self.outliers, self.residual, np.nan)
         for fold, residual in zip(self._lacking, self._residuals):
-            errors = np.where(self._fold == fold, residual, errors)
+            errors = np.where(self._fold == fold, residual[self._own], errors)
         return errors
 
     def _score(self, held_out: Array) -> float:

@@ -9,7 +9,10 @@ from terrafit.core.arrays import root_mean_square
 from terrafit.core.errors import InputError
 from terrafit.core.geographic import longitudes_latitudes, unit_vectors
 from terrafit.core.grid import Grid
+from terrafit.core.lines import Lines
+from terrafit.core.sphere.fit import fit_sphere
 from terrafit.core.sphere.options import SphereOptions
+from terrafit.core.sphere.places import tidy_on_sphere
 from terrafit.core.task import Task
 
 PLACES, PROBES = scattered(1500), scattered(1000, seed=99)
@@ -187,6 +190,17 @@ def test_a_dense_survey_keeps_its_detail_among_sparse_points():
     fit = fitted(places, truth(places))
     assert error(fit, truth, dense[1000:]) < 1 and error(fit, truth) < 25
     assert not fit.outliers.any()
+
+
+def test_a_steep_coast_does_not_run_on_across_the_plain_behind_it():
+    # A continent round the pole: its 1,000 m contour is missing, so it is lower than that.
+    longitude = np.arange(-180, 181, 2.0)
+    rings = [np.column_stack([longitude, 0 * longitude + north]) for north in range(36, 41)]
+    samples = Lines.of(rings, range(-4000, 1, 1000)).samples()
+    fit = fit_sphere(tidy_on_sphere(samples, Task()), Task())
+    inland = fit.surface.heights(PROBES[PROBES[:, 1] > 41])
+    assert inland.min() > -500 and inland.max() < 1000
+    assert len(fit.residuals) == len(fit.samples) and np.abs(fit.residuals).mean() < 50
 
 
 def test_the_seam_and_the_poles_are_single_places():
