@@ -18,7 +18,7 @@ from .reports import page
 from .site import Site
 from .surface_algorithm import SurfaceAlgorithm, ground_parameters
 
-_CELLS_FOR_TOTAL = 250_000
+_CELLS_FOR_TOTAL = 100_000
 
 
 class Distribution(SurfaceAlgorithm):

@@ -55,7 +55,8 @@ class Map:
 
     def points(self, xy: Array, colours: Array = INK, radius: float | None = None) -> Map:
         """Dots, later ones on top. Unless given, their radius in pixels suits their number."""
-        colours = _one_each(colours, len(xy))
+        placed = np.isfinite(xy).all(axis=1)  # A globe's far side has no place on the map.
+        xy, colours = xy[placed], _one_each(colours, len(xy))[placed]
         room = np.sqrt(self.frame.width * self.frame.height / max(len(xy), 1))
         radius = radius or float(np.clip(0.3 * room, 1, 5))
         x, y = self.frame.x(xy[:, 0]), self.frame.y(xy[:, 1])
@@ -86,12 +87,13 @@ class Map:
     def rings(self, xy: Array, labels: Sequence[str] = ()) -> Map:
         """Rings that call attention to places; the first ones may have labels."""
         places = list(zip(self.frame.x(xy[:, 0]), self.frame.y(xy[:, 1])))
-        rings = [element("circle", cx=x, cy=y, r=8) for x, y in places]
+        rings = [element("circle", cx=x, cy=y, r=8) for x, y in places if np.isfinite(x + y)]
         names = [
             text(x - 11, y + 4, label, "end")
             if x > self.frame.right - 40
             else text(x + 11, y + 4, label, "start")
             for (x, y), label in zip(places, labels)
+            if np.isfinite(x + y)
         ]
         return self._with(
             [

@@ -24,7 +24,7 @@ from .markup import number
 from .pictures import contour_interval, picture_grid, shaded_relief
 from .site_maps import data_facts, map_unit, site_map
 
-_PIXELS = 720
+_FEWEST_PIXELS, _MOST_PIXELS = 360, 720
 _MOST_LISTED, _MOST_RINGED, _MOST_DOTTED = 25, 300, 1500
 _FEW_POINTS = 30
 _MUCH_OUTSIDE = 0.1
@@ -38,7 +38,8 @@ class SurfaceReport:
         self.is_relief = self.algorithm.output_style == "relief"
         surface = site.on_map(self.fit.surface)
         self.raster = plan.grid(surface.resolution)
-        self.grid = picture_grid(self.raster.bounds, _PIXELS)
+        self.pixels = int(np.clip(3 * max(self.raster.shape), _FEWEST_PIXELS, _MOST_PIXELS))
+        self.grid = picture_grid(self.raster.bounds, self.pixels)
         self.values = self._sampled(surface, self.grid, task.part(0, 0.5))
         self.xy = site.to_map(validation.samples.xy)
 
@@ -100,7 +101,7 @@ class SurfaceReport:
         ramp = Ramp.over(self.values, HEIGHT if self.is_relief else AMOUNT)
         interval = contour_interval(ramp)
         # A density is mostly level, so its own typical slope would shade its peaks black.
-        steepness = None if self.is_relief else (ramp.high - ramp.low) * 20 / _PIXELS
+        steepness = None if self.is_relief else (ramp.high - ramp.low) * 20 / self.pixels
         picture = shaded_relief(self.values, ramp, interval, steepness)
         drawn = self._map().picture(picture, self.grid.bounds)
         caption = f"Lit from the north-west, with contours every {interval:g}."
@@ -164,7 +165,7 @@ class SurfaceReport:
         ]
 
     def _uncertainty(self, uncertainty: Surface) -> list[str]:
-        grid = picture_grid(self.raster.bounds, _PIXELS // 2)
+        grid = picture_grid(self.raster.bounds, self.pixels // 2)
         deviations = self._sampled(uncertainty, grid, self.task.part(0.5, 1))
         middle, high = np.percentile(finite(deviations), [50, 95])
         ramp = Ramp(0, float(high) or 1.0, low_end_spread(AMOUNT))

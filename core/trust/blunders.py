@@ -22,7 +22,7 @@ ROUNDS = 3
 """How many blunders can hide each other in one neighbourhood and still be found."""
 THRESHOLD = 8.0
 """In local standard deviations. Real ground has heavy tails, which 3 or 4 would condemn."""
-SUSPICION = 5.0
+SUSPICION = 8.0
 """A suspect's error is this many times the median of all the errors."""
 LEAD = 3.0
 """A blunder's error is this many times any that remains nearby, which spares a cliff's edge."""

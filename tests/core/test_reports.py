@@ -119,6 +119,7 @@ def test_degenerate_values_still_draw(values):
         charts.histogram(values, "x"),
         charts.line_chart({"a": (values, values)}, "x", "y"),
         Map(Bounds(0, 0, 0, 0)).points(xy, ramp(values)).legend(ramp, "z").svg(),
+        Map(BOX).points(xy + values[:, None]).rings(xy + values[:, None], ["1"]).svg(),
     ]
     for drawing in drawings:
         assert not re.search(r'"-?(nan|inf)', drawing)

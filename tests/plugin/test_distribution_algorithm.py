@@ -37,6 +37,7 @@ def test_in_degrees_areas_are_square_metres_and_every_output_works(run, tmp_path
         "distribution",
         INPUT=write_polygons(tmp_path / "a.gpkg", squares, "EPSG:4326", count=COUNTS),
         PER_AREA=True,
+        PIXEL_SIZE=2e-5,
         MODEL=tmp_path / "m.npz",
         RESIDUALS=tmp_path / "r.gpkg",
         REPORT=tmp_path / "r.html",

@@ -31,7 +31,9 @@ def test_a_blunder_is_flagged_and_kept(run, spoiled, tmp_path):
 
 
 def test_it_is_removed_only_if_asked(run, spoiled, tmp_path):
-    done = run("rbf", INPUT=spoiled, RESIDUALS=tmp_path / "r.gpkg", REMOVE_OUTLIERS=True)
+    done = run(
+        "rbf", INPUT=spoiled, RESIDUALS=tmp_path / "r.gpkg", REMOVE_OUTLIERS=True, PIXEL_SIZE=2
+    )
     residuals = read_vector(done["RESIDUALS"])
     assert (len(residuals), residuals["outlier"].sum()) == (400, 1)
     assert read_raster(done["OUTPUT"]).values.max() < GROUND(XY).max() + 3
@@ -63,6 +65,7 @@ def test_every_output_works_in_degrees(run, tmp_path):
         RESIDUALS=tmp_path / "r.gpkg",
         UNCERTAINTY=tmp_path / "u.tif",
         REPORT=tmp_path / "r.html",
+        PIXEL_SIZE=0.002,
     )
     places = read_vector(done["RESIDUALS"]).points
     assert np.sort(places, axis=0) == pytest.approx(np.sort(lonlat, axis=0), abs=1e-8)
@@ -74,7 +77,7 @@ def test_every_output_works_in_degrees(run, tmp_path):
 def test_the_report_tells_what_happened_and_stands_alone(run, tmp_path):
     z = [*(GROUND(XY) + 60 * (np.arange(400) == WRONG))[:-1], None]
     layer = write_points(tmp_path / "Smith & Sons.gpkg", XY, z=z)
-    run("rbf", INPUT=layer, REPORT=tmp_path / "r.html")
+    run("rbf", INPUT=layer, PIXEL_SIZE=2, REPORT=tmp_path / "r.html")
     html = (tmp_path / "r.html").read_text()
     for words in ("Smith &amp; Sons", "Skipped 1 point", f"{XY[WRONG, 0]:.3f}", "automatic"):
         assert words in html
@@ -87,14 +90,14 @@ def test_contours_are_left_out_in_stretches(run, tmp_path):
     turn = np.linspace(0, 2 * np.pi, 400)
     rings = [r * (1 + 0.2 * np.sin(5 * turn)) * [np.cos(turn), np.sin(turn)] for r in (20, 40, 60)]
     layer = write_lines(tmp_path / "c.gpkg", [ring.T for ring in rings], z=[30.0, 20.0, 10.0])
-    done = run("rbf", INPUT=layer, REPORT=tmp_path / "r.html")
+    done = run("rbf", INPUT=layer, PIXEL_SIZE=2, REPORT=tmp_path / "r.html")
     assert done["CV_RMSE"] > 0.3  # The next vertex would give about 0.01.
     assert "stretches of 5 points" in (tmp_path / "r.html").read_text()
 
 
 def test_three_points_get_a_report_but_no_uncertainty(run, tmp_path):
     layer = write_points(tmp_path / "a.gpkg", XY[:3], z=[1.0, 1.0, 1.0])
-    assert run("rbf", INPUT=layer, REPORT=tmp_path / "r.html")["CV_RMSE"] is None
+    assert run("rbf", INPUT=layer, PIXEL_SIZE=2, REPORT=tmp_path / "r.html")["CV_RMSE"] is None
     assert "too few points" in (tmp_path / "r.html").read_text()
     with pytest.raises(Refused, match="at least 5 points"):
         run("rbf", INPUT=layer, OUTPUT=tmp_path / "o.tif", UNCERTAINTY=tmp_path / "u.tif")
@@ -105,5 +108,5 @@ def test_a_late_cancel_leaves_nothing(run, spoiled, tmp_path):
     outputs = {"OUTPUT": "o.tif", "UNCERTAINTY": "u.tif", "RESIDUALS": "r.shp", "REPORT": "r.html"}
     paths = {key: tmp_path / name for key, name in outputs.items()}
     with pytest.raises(Refused, match="Cancelled"):
-        run("rbf", Feedback(cancel_at=97), INPUT=spoiled, **paths)
+        run("rbf", Feedback(cancel_at=97), INPUT=spoiled, PIXEL_SIZE=2, **paths)
     assert [path.name for path in tmp_path.iterdir()] == ["a.gpkg"]
