@@ -23,7 +23,7 @@ from .places import bounds_on_sphere
 from .surface import Figure, Level, SphereSurface
 
 MAX_SPHERE_POINTS = 20_000_000
-"""A level's matrix is held whole, and a fit takes about 1.3 GB for each million points."""
+"""A level's matrix is held whole, and a fit takes about 1.5 GB for each million points."""
 
 _ENOUGH_HELD_OUT = 10_000
 _TOO_FEW_TO_HOLD_OUT = 30

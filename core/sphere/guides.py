@@ -29,7 +29,7 @@ class Guides(NamedTuple):
 def guides_between_lines(samples: Samples, tree: Tree) -> Guides:
     """Up to as many as there are samples on lines, spread evenly over the samples' triangles."""
     levels = np.unique(samples.z[samples.chain >= 0])
-    triangles = _triangles(tree.data) if len(levels) > 1 else []
+    triangles: Array = _triangles(tree.data) if len(levels) > 1 else []
     if not len(triangles):
         return Guides(samples[:0], np.empty((0, 3), dtype=np.intp))
     a, b, c = tree.data[triangles.T]
