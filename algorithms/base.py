@@ -100,7 +100,7 @@ class TerrafitAlgorithm(QgsProcessingAlgorithm):
         self, parameters: dict[str, Any], context: Any, feedback: Any
     ) -> dict[str, Any]:
         try:
-            _require_scipy()
+            require_scipy()
             job = Job(self, parameters, context, feedback or QgsProcessingFeedback())
             with job.running():
                 self.work(job)
@@ -115,7 +115,7 @@ class TerrafitAlgorithm(QgsProcessingAlgorithm):
         raise QgsProcessingException(message)
 
 
-def _require_scipy() -> None:
+def require_scipy() -> None:
     try:
         importlib.import_module("scipy.spatial")
     except ImportError as error:

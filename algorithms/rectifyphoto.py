@@ -9,6 +9,7 @@ import numpy as np
 from osgeo import gdal
 
 from ..core.errors import InputError
+from ..core.grid import Grid
 from . import parameters as p
 from .base import PHOTOS, TerrafitAlgorithm
 from .grid_keys import read_extent
@@ -76,8 +77,11 @@ class RectifyPhoto(TerrafitAlgorithm):
                 f"The extent ({extent}) misses the DEM ({overview.grid.bounds}). "
                 "Check its CRS and its order (xmin,xmax,ymin,ymax), or leave it blank."
             )
-        footprint = Footprint(camera, overview, task.part(0.03, 0.06))
-        grid = footprint.grid(extent, job.number("PIXEL_SIZE"), task)
+        pixel = job.number("PIXEL_SIZE")
+        if extent and pixel is not None:
+            grid = Grid.covering(extent, pixel)
+        else:
+            grid = Footprint(camera, overview, task.part(0.03, 0.06)).grid(extent, pixel, task)
         task.info(f"{grid.columns:,} x {grid.rows:,} cells of {grid.pixel:g}: {grid.bounds}.")
         terrain = scene.within(sight_bounds(camera, grid.bounds), task.part(0.06, 0.1))
         picture = Picture(*photo.read(task.part(0.1, 0.2)), task)

@@ -72,6 +72,11 @@ class HeightGrid(Surface):
     def resolution(self) -> float:
         return self.placement.cell_size
 
+    def clipped(self, box: Bounds) -> Bounds:
+        """The part of `box` within `bounds`."""
+        low, high = np.reshape(self.bounds, (2, 2))
+        return Bounds(*np.clip(np.reshape(box, (2, 2)), low, high).ravel().tolist())
+
     def heights(self, xy: Array) -> Array:
         return self.at_cells(*self.placement.to_cells(xy).T)
 

@@ -16,7 +16,7 @@ from ...core.grid import Bounds
 from ...core.height_grid import HeightGrid, Placement
 from ...core.limits import check_limit
 from ...core.task import Task
-from .body import is_angular
+from .crs import is_angular
 from .raster import crs_text
 
 MAX_DEM_CELLS = 250_000_000
@@ -123,11 +123,8 @@ class Dem:
         return LocalProjection.around(centre, reference.GetSemiMajor(), reference.GetSemiMinor())
 
     def _warped(self, window: HeightGrid, own: Any, wanted: Any) -> HeightGrid:
-        rows, columns = window.values.shape
-        source = gdal.GetDriverByName("MEM").Create("", columns, rows, 1, gdal.GDT_Float32)
-        source.SetGeoTransform(window.placement.geotransform)
+        source = in_memory(window.values, window.placement)
         source.SetSpatialRef(own)
-        source.GetRasterBand(1).WriteArray(window.values)
         options = {"resampleAlg": "bilinear", "srcNodata": np.nan, "dstNodata": np.nan}
         try:
             warped = gdal.Warp(
@@ -141,6 +138,15 @@ class Dem:
                 "Check the CRS of each layer."
             )
         return HeightGrid(warped.ReadAsArray(), warped.GetGeoTransform())
+
+
+def in_memory(values: Array, placement: Placement) -> Any:
+    """Heights as a GDAL dataset."""
+    rows, columns = values.shape
+    dataset = gdal.GetDriverByName("MEM").Create("", columns, rows, 1, gdal.GDT_Float32)
+    dataset.SetGeoTransform(placement.geotransform)
+    dataset.GetRasterBand(1).WriteArray(values)
+    return dataset
 
 
 def open_raster(source: str, what: str) -> Any:

@@ -60,7 +60,8 @@ def _from_layer(layer: Layer, task: Task) -> Control:
     geometry[shapes.point_feature] = np.column_stack([shapes.point_xy, shapes.point_z])
     if len(shapes.point_z):
         # The points were drawn on the map, or else on the photo; the fields give the other end.
-        drawn = ("x", "y") if "col" in columns else ("col", "row")
+        on_map = "col" in columns or np.array_equal(columns.get("x", []), geometry[:, 0], True)
+        drawn = ("x", "y") if on_map else ("col", "row")
         columns = {**dict(zip(drawn, geometry.T)), **columns}
     if missing := [role for role in ("col", "row", "x", "y") if role not in columns]:
         raise InputError(

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ...core.errors import InputError
+from ...core.photo.exif import FILM_DIAGONAL
 from ...core.photo.lens import DISTORTION_TERMS, Lens
 from ...core.photo.limits import MAX_COORDINATE
 from .. import parameters as p
@@ -15,7 +16,6 @@ from .photo_file import PhotoFile
 if TYPE_CHECKING:
     from ...core.photo.resection import Knowledge
 
-_FILM_DIAGONAL = 43.267
 _SOLVED = "Blank: solved if there are enough points and they call for it"
 
 
@@ -69,7 +69,7 @@ def read_knowledge(job: Job, photo: PhotoFile) -> Knowledge:
         raise InputError("Give both PRINCIPAL_COLUMN and PRINCIPAL_ROW, or leave both blank.")
     if (focal := job.number("FOCAL_LENGTH")) is not None:
         diagonal = known.lens.diagonal
-        given["focal"] = focal * (diagonal / _FILM_DIAGONAL if job.choice("FOCAL_UNIT") else 1)
+        given["focal"] = focal * (diagonal / FILM_DIAGONAL if job.choice("FOCAL_UNIT") else 1)
         if not 0.1 * diagonal <= given["focal"] <= 1000 * diagonal:
             raise InputError(
                 f"FOCAL_LENGTH comes to {given['focal']:g} pixels, which no lens has on a photo "

@@ -9,8 +9,7 @@ from qgis.core import QgsCoordinateReferenceSystem, QgsDistanceArea, QgsPointXY,
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from ..layers.body import is_angular
-from ..layers.crs import WGS84_AXES, crs_name, ellipsoid_axes, transform_points
+from ..layers.crs import WGS84_AXES, crs_name, ellipsoid_axes, is_angular, transform_points
 
 _SCALE_TOLERANCE = 0.01
 

@@ -13,7 +13,7 @@ from ...core.photo.camera_file import load_camera
 from ...core.task import Task
 from .. import parameters as p
 from ..job import Job
-from ..layers.body import is_angular
+from ..layers.crs import is_angular
 from ..layers.dem import Dem
 from .photo_file import PhotoFile
 
@@ -78,13 +78,13 @@ class Scene:
     def overview(self, task: Task) -> Terrain:
         """All of the DEM, thinned if it is large."""
         if self._overview is None:
-            self._overview = self._read(task, None, _SMALL_DEM)
+            self._overview = self.thinned(task, None, _SMALL_DEM)
         return self._overview
 
     def within(self, bounds: Bounds, task: Task) -> Terrain:
         """The DEM at its full detail, over at least `bounds`."""
         small = self._dem.cell_count <= _SMALL_DEM
-        terrain = self.overview(task) if small else self._read(task, bounds, None)
+        terrain = self.overview(task) if small else self.thinned(task, bounds, None)
         if depth := terrain.depth_of(self.camera):
             task.warn(
                 f"The camera is {depth:.3g} below the DEM, so the ground over it was taken to "
@@ -100,7 +100,8 @@ class Scene:
     def in_view(self, task: Task) -> Terrain:
         return self.seen_by(self.camera.lens.lattice(33), task)
 
-    def _read(self, task: Task, bounds: Bounds | None, thin_to: int | None) -> Terrain:
+    def thinned(self, task: Task, bounds: Bounds | None, thin_to: int | None) -> Terrain:
+        """As for `Dem.read`."""
         from ...core.photo.rays import Terrain
 
         grid = self._dem.read(task, bounds, self.crs, thin_to)

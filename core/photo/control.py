@@ -57,7 +57,7 @@ class Control:
 def read_points_file(path: str | Path) -> tuple[Control, str]:
     """The points, and the CRS if the file names one. The file holds minus the row."""
     crs, rows = "", []
-    for number, line in enumerate(read_text(path, "points file").split("\n"), 1):
+    for number, line in enumerate(read_text(path, "points file").splitlines(), 1):
         line = line.strip()
         if line.startswith(_CRS_PREFIX):
             crs = line[len(_CRS_PREFIX) :].strip()

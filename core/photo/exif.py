@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays import Array
 
-_FILM_DIAGONAL = math.hypot(36, 24)
+FILM_DIAGONAL = math.hypot(36, 24)
 _MILLIMETRES = {2: 25.4, 3: 10.0, 4: 1.0}
 # For each orientation, the step in stored pixels for one upright column, and for one upright row.
 _STEPS = {
@@ -53,7 +53,7 @@ class Exif:
         unit = _MILLIMETRES.get(int(self._number("FocalPlaneResolutionUnit")), 25.4)
         from_sensor = self._number("FocalLength") * self._number("FocalPlaneXResolution") / unit
         from_sensor *= diagonal / (taken or diagonal)
-        from_film = self._number("FocalLengthIn35mmFilm") / _FILM_DIAGONAL * diagonal
+        from_film = self._number("FocalLengthIn35mmFilm") / FILM_DIAGONAL * diagonal
         # The film figure is rounded, but survives resizing; the sensor's is used if it agrees.
         if from_film and abs(from_sensor / from_film - 1) > 0.05:
             from_sensor = from_film

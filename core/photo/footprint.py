@@ -24,20 +24,19 @@ _MOST_CELLS = 100_000_000
 class Footprint:
     def __init__(self, camera: Camera, terrain: Terrain, task: Task) -> None:
         self._camera, self._grid = camera, terrain.grid
-        even = _landed(terrain.hits(camera, camera.lens.lattice(_LATTICE), task.part(0, 0.5)))
+        even = _landed(terrain.hits(camera, camera.lens.lattice(_LATTICE), task.part(0, 0.3)))
         # Rays aimed at the DEM find its corners, and a DEM that fills little of the photo.
-        rows, columns = self._grid.values.shape
-        cells = np.meshgrid(*(np.linspace(0.5, n - 0.5, _LATTICE) for n in (columns, rows)))
-        xy = self._grid.placement.to_map(np.dstack(cells).reshape(-1, 2))
-        pixels = camera.project(np.column_stack([xy, self._grid.heights(xy)]))
-        aimed = _landed(terrain.hits(camera, pixels[camera.lens.frames(pixels)], task.part(0.5, 1)))
+        aimed = _aimed(camera, terrain, self._grid.bounds, task.part(0.3, 0.6))
         self._typical = even if len(even) >= _LATTICE else aimed
         if not len(self._typical):
             raise InputError(
                 f"The camera, {camera}, sees no part of the DEM ({self._grid.bounds}). "
                 "Choose a DEM that covers the ground in the photo, and check its CRS."
             )
-        self._points = np.concatenate([even, aimed])
+        # Far ground falls between the rows of the first lattice.
+        box = Bounds.around(self._typical)
+        around = box.grown(max(box.width, box.height) / 8)
+        self._points = np.vstack([even, aimed, _aimed(camera, terrain, around, task.part(0.6, 1))])
 
     def extent(self, task: Task) -> Bounds:
         """The box around the ground in view, short of the far distance."""
@@ -49,9 +48,8 @@ class Footprint:
                 f"little beyond {reach:,.0f}, so the extent ends there. Give one to have more."
             )
         box = Bounds.around(self._points[distances <= reach])
-        box = box.grown(max(box.width, box.height, self._grid.resolution) / _LATTICE)
-        dem = self._grid.bounds
-        return Bounds(*map(max, box[:2], dem[:2]), *map(min, box[2:], dem[2:]))
+        box = box.grown(max(box.width, box.height, self._grid.resolution) * 1.5 / _LATTICE)
+        return self._grid.clipped(box)
 
     def pixel_size(self, bounds: Bounds) -> float:
         """A round size near that of the photo's median pixel on the ground in `bounds`."""
@@ -72,6 +70,13 @@ class Footprint:
 
     def _distances(self, points: Array) -> Array:
         return np.linalg.norm(self._camera.offsets(points), axis=1)
+
+
+def _aimed(camera: Camera, terrain: Terrain, bounds: Bounds, task: Task) -> Array:
+    """The ground that is seen in the direction of each point of a lattice on the map."""
+    xy = Grid.covering(bounds, max(bounds.width, bounds.height, 1e-6) / _LATTICE).centres()
+    pixels = camera.project(np.column_stack([xy, terrain.grid.heights(xy)]))
+    return _landed(terrain.hits(camera, pixels[camera.lens.frames(pixels)], task))
 
 
 def _landed(hits: Array) -> Array:

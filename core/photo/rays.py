@@ -94,7 +94,7 @@ class Terrain:
         farthest = np.abs(np.reshape(self.grid.bounds, (2, 2)) - camera.position[:2]).max(axis=0)
         floor = self.low - slack - camera.drop(*farthest) / camera.z_factor
         box = np.array([[0, 0, floor], [*self.grid.values.shape[::-1], self.high + slack]])
-        walls = (box - origin)[:, None] / np.where(speed == 0, 1e-100, speed)
+        walls = (box - origin)[:, None] / np.where(np.abs(speed) < 1e-100, 1e-100, speed)
         start, end = np.maximum(walls.min(axis=0).max(axis=1), 0), walls.max(axis=0).min(axis=1)
         return np.where(end > start, start, np.nan), np.where(end > start, end, np.nan)
 

@@ -113,6 +113,8 @@ class _Search:
         solved = "focal" not in known.given and not known.focal_is_nominal
         self.terms = POSE_TERMS + ("focal",) * solved
         self.focals = _FOCALS * lens.diagonal if solved else [lens.focal]
+        self.first_starts = self.starts(control)
+        self.first_fits = [self.plain(control, [start]) for start in self.first_starts]
 
     def without_blunders(self) -> tuple[Array, Adjustment]:
         """The indices of the sound points, and their fit.
@@ -121,13 +123,12 @@ class _Search:
         the last whose going helped more than chance allows.
         """
         kept = np.arange(len(self.control))
-        starts = self.starts(self.control)
-        fit = self.enriched(self.plain(self.control, starts))
+        fit = self.enriched(min(self.first_fits, key=lambda fit: fit.squares))
         result, rounds = (kept, fit), min(len(kept) // 4, _MOST_BLUNDERS)
         for done in range(rounds):
             if fit.squares < _SMALLEST_BLUNDER or 2 * len(kept) - len(self.terms) < 4:
                 break
-            worst, rest = self.without_worst(fit, starts[0])
+            worst, rest = self.without_worst(fit, self.first_starts[0])
             whole = min(fit.squares, adjust(rest.camera, fit.control, rest.terms).squares)
             chance = len(kept) * _chance(whole, rest, 2)
             if np.hypot(*misses(rest.camera, fit.control)[worst]) < _SMALLEST_BLUNDER:
@@ -190,8 +191,10 @@ class _Search:
             fit = trial
 
     def rival(self, fit: Adjustment) -> Camera | None:
-        for start in self.starts(fit.control):
-            other = self.plain(fit.control, [start])
+        others = self.first_fits
+        if len(fit.control) < len(self.control):
+            others = [self.plain(fit.control, [start]) for start in self.starts(fit.control)]
+        for other in others:
             turned = np.trace(other.camera.rotation @ fit.camera.rotation.T) < 2.9  # by 18°
             if turned and other.squares < fit.squares + 6 * fit.variance:
                 return other.camera

@@ -34,7 +34,7 @@ class Viewshed:
         """For points in `bounds`, to within `spacing`, or as near as `most_samples` allow."""
         self._camera, self._grid = camera, terrain.grid
         self._buried = terrain.depth_of(camera) > 0
-        foot = camera.position[:2]
+        foot, bounds = camera.position[:2], terrain.grid.clipped(bounds)
         corners = np.array(list(itertools.product(bounds[::2], bounds[1::2]))) - foot
         self._heading = math.atan2(*corners.mean(axis=0)[::-1])
         angles = [-np.pi, np.pi] if bounds.contains(foot[None])[0] else self._angles(corners)

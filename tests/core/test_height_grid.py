@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+
 from terrafit.core.height_grid import HeightGrid, Placement
 
 NORTH_UP = (1000, 2, 0, 5000, 0, -2)

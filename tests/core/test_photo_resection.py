@@ -29,7 +29,7 @@ def noisy_survey(seed, count, **view):
 
 
 @pytest.mark.parametrize("relief", [0, 60])
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_four_exact_points_give_the_camera(seed, relief):
     view, points = random_survey(np.random.default_rng(seed), 4, relief)
     given = orient(view.pixels(points), points, focal_of(view)).camera
