@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from osgeo import gdal
 from qgis.core import QgsCoordinateReferenceSystem, QgsRasterLayer, QgsRasterRange
+
 from terrafit.algorithms.layers.dem import Dem
 from terrafit.core.errors import InputError
 from terrafit.core.grid import Bounds

@@ -1,0 +1,103 @@
+"""The user's work on one photo, kept in files beside it."""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from qgis.core import QgsApplication, QgsCoordinateReferenceSystem, QgsProject
+
+from ...algorithms.layers.raster import crs_text
+from ...core.arrays import Array
+from ...core.errors import InputError
+from ...core.photo.camera_file import load_camera
+from ...core.photo.control import Control, read_points_file, write_points_file
+from ...core.photo.text_file import read_text, write_text
+
+_SCOPE = "terrafit"
+
+
+def remember(photo: Path, dem: Any) -> None:
+    """Keep the photo and the DEM layer in the project."""
+    project = QgsProject.instance()
+    project.writeEntry(_SCOPE, "photo", project.writePath(str(photo)))
+    project.writeEntry(_SCOPE, "dem", dem.id())
+
+
+def recall() -> tuple[str, Any]:
+    """The project's photo and DEM layer; blank and None if it has none."""
+    project = QgsProject.instance()
+    photo, dem = (project.readEntry(_SCOPE, key)[0] for key in ("photo", "dem"))
+    return photo and project.readPath(photo), project.mapLayer(dem)
+
+
+class Sidecars:
+    """Each is a valid input to the photo algorithms. A read-only folder's go in the profile."""
+
+    def __init__(self, photo: Path) -> None:
+        self._photo = photo
+        key = hashlib.sha256(os.fsencode(photo.resolve())).hexdigest()[:16]
+        spare = Path(QgsApplication.qgisSettingsDirPath(), "terrafit", "photos", key)
+        self.folder = photo.parent
+        if spare.is_dir() or not os.access(photo.parent, os.W_OK):
+            spare.mkdir(parents=True, exist_ok=True)
+            self.folder = spare
+        self.points = self.folder / f"{photo.name}.control.points"
+        self.traces = self.folder / f"{photo.name}.traces.geojson"
+        self.camera = self.folder / f"{photo.name}.camera.json"
+
+    def load_control(self) -> tuple[Control, Any]:
+        """Our own points, else the Georeferencer's, whose file is never written to."""
+        beside = [
+            self._photo.with_name(n) for n in (self.points.name, f"{self._photo.name}.points")
+        ]
+        found = next((path for path in (self.points, *beside) if path.exists()), None)
+        control, crs = read_points_file(found) if found else (Control.of([], []), "")
+        return control, QgsCoordinateReferenceSystem(crs)
+
+    def save_control(self, control: Control, crs: Any) -> None:
+        write_points_file(self.points, control, crs_text(crs))
+
+    def load_traces(self) -> list[Array]:
+        """Each as (column, row) pairs."""
+        if not self.traces.exists():
+            return []
+        text = read_text(self.traces, "file of outlines")
+        try:
+            lines = [feature["geometry"]["coordinates"] for feature in json.loads(text)["features"]]
+            traces = [np.array(line, dtype=float) * [1, -1] for line in lines]
+            if all(trace.ndim == 2 and np.isfinite(trace).all() for trace in traces):
+                return traces
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+            pass
+        raise InputError(f"{self.traces} holds something other than lines. Mend it, or move it.")
+
+    def save_traces(self, traces: list[Array]) -> None:
+        features = [
+            {
+                "type": "Feature",
+                "properties": {"outline": number},
+                "geometry": {"type": "LineString", "coordinates": (trace * [1, -1]).tolist()},
+            }
+            for number, trace in enumerate(traces, 1)
+        ]
+        write_text(self.traces, json.dumps({"type": "FeatureCollection", "features": features}))
+
+    def unsolved_focal(self) -> float | None:
+        """The saved camera's focal length in pixels, if it was not solved from the points."""
+        try:
+            camera = load_camera(self.camera)
+        except InputError:
+            return None  # The camera is only ever derived, and the next fit replaces it.
+        return None if camera.precision and "focal" in camera.precision.terms else camera.lens.focal
+
+    def new_file(self, what: str, suffix: str) -> Path:
+        """A name that nothing has yet."""
+        marks = (f"-{number}" if number > 1 else "" for number in itertools.count(1))
+        paths = (self.folder / f"{self._photo.stem}-{what}{mark}{suffix}" for mark in marks)
+        return next(path for path in paths if not path.exists())
