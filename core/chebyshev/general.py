@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Callable
 
 import numpy as np
@@ -27,9 +28,13 @@ _ALL_OVER = 0.5  # Points with gaps are uneven elsewhere too, so every bin takes
 
 def general_trials(windows: Windows, top: int, noise: float, check: Callable[[], None]) -> Trials:
     """Fit degrees 1 to `top` to detrended heights, whose errors are at least `noise`."""
+    root_x, root_y = windows.taper(0, windows.u), windows.taper(1, windows.v)
+    root = root_x * root_y
+    windows = replace(windows, z=windows.z * root)
+    floor = noise**2 * (root**2 * windows.real).sum(axis=1)
     # Polynomials that are orthonormal over the points' own x and y keep the system well scaled.
-    along_x, to_x = orthonormal(polynomials(windows.u, top) * windows.real[..., None])
-    along_y, to_y = orthonormal(polynomials(windows.v, top) * windows.real[..., None])
+    along_x, to_x = orthonormal(polynomials(windows.u, top) * (root_x * windows.real)[..., None])
+    along_y, to_y = orthonormal(polynomials(windows.v, top) * (root_y * windows.real)[..., None])
     gaps = _gaps(windows)
     flat_x, steep_x = _bin_integrals(to_x, gaps.shape[1])
     flat_y, steep_y = _bin_integrals(to_y, gaps.shape[1])
@@ -39,11 +44,14 @@ def general_trials(windows: Windows, top: int, noise: float, check: Callable[[],
     parts = []
     for part in slices(len(windows), _STACK_VALUES // (windows.z.shape[1] * (top + 1) ** 2)):
         tension = matmul(of_x[part], of_y[part]).reshape(len(of_x[part]), -1)[:, _entries(top)]
-        parts.append(_solve(windows[part], along_x[part], along_y[part], tension, noise, check))
+        parts.append(
+            _solve(windows[part], along_x[part], along_y[part], tension, floor[part], check)
+        )
     solved, residuals, left_out = (np.concatenate(columns) for columns in zip(*parts))
     coefficients = np.zeros((len(windows), top, top + 1, top + 1))
     coefficients[(..., *_terms(top))] = solved
     coefficients = matmul(matmul(to_x[:, None], coefficients), transposed(to_y)[:, None])
+    residuals, left_out = residuals / root[..., None], left_out / root[..., None]
     return Trials(coefficients, residuals, left_out, np.isfinite(solved).all(axis=2))
 
 
@@ -52,7 +60,7 @@ def _solve(
     along_x: Array,
     along_y: Array,
     tension: Array,
-    noise: float,
+    floor: Array,
     check: Callable[[], None],
 ) -> tuple[Array, Array, Array]:
     top, z = along_x.shape[1] - 1, windows.z
@@ -65,7 +73,7 @@ def _solve(
         gram += matmul(design(index), transposed(design(index)))
         side += matmul(design(index), z[:, block, None])
     gram += 1e-13 * np.trace(gram, axis1=1, axis2=2)[:, None, None] / size * np.eye(size)
-    gram += _doubt(gram, side, windows, noise)[:, None, None] * tension
+    gram += _doubt(gram, side, windows, floor)[:, None, None] * tension
     unmix = invert(cholesky(gram))
     within = np.arange(size) < (np.arange(1, top + 1)[:, None] + 1) ** 2
     amounts = transposed(matmul(unmix, side)) * within
@@ -79,8 +87,11 @@ def _solve(
     return matmul(amounts, unmix), residuals, left_out
 
 
-def _doubt(gram: Array, side: Array, windows: Windows, noise: float) -> Array:
-    """The weight of the tension: the share of the relief that no series can explain."""
+def _doubt(gram: Array, side: Array, windows: Windows, floor: Array) -> Array:
+    """The weight of the tension: the share of the relief that no series can explain.
+
+    `floor` is the least sum of squared residuals that is reckoned with.
+    """
     count, size = windows.real.sum(axis=1), gram.shape[1]
     total = (windows.z**2).sum(axis=1) + 1e-300
     # The last pivot of the bordered matrix is the sum of the squared residuals.
@@ -88,7 +99,9 @@ def _doubt(gram: Array, side: Array, windows: Windows, noise: float) -> Array:
     bordered[:, :size, :size] = gram
     bordered[:, size, :size] = bordered[:, :size, size] = side[..., 0] / np.sqrt(total)[:, None]
     unexplained = np.nan_to_num(cholesky(bordered)[:, size, size] ** 2, nan=1e-8)
-    share = np.maximum(unexplained * count / np.maximum(count - size, 1), noise**2 * count / total)
+    share = np.maximum(
+        unexplained * count / np.maximum(count - size, 1), np.minimum(floor, total) / total
+    )
     return _STIFFNESS * np.minimum(share, 1)
 
 
@@ -132,7 +145,9 @@ def _gaps(windows: Windows) -> Array:
     )
     gaps = np.ones((len(windows), bins, bins))
     gaps[np.arange(len(windows))[:, None], column, row] = 0
-    return gaps + _ALL_OVER * np.minimum(gaps.mean(axis=(1, 2), keepdims=True), 0.15)
+    gaps += _ALL_OVER * np.minimum(gaps.mean(axis=(1, 2), keepdims=True), 0.15)
+    middles = (2 * np.arange(bins) + 1) / bins - 1
+    return gaps * windows.taper(0, middles)[:, :, None] * windows.taper(1, middles)[:, None]
 
 
 def _bin_integrals(change: Array, bins: int) -> Iterator[Array]:

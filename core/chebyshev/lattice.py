@@ -70,11 +70,14 @@ class Lattice:
         reach = np.where(np.hstack([squares[:, 1:] == 0, beyond]), np.inf, self.overlap)
         return self.outlines(squares) + reach * np.outer(self.sides(squares), [-1, -1, 1, 1])
 
+    def bands(self, squares: Array) -> Array:
+        """The width of the strip along each border in which a square fades out."""
+        return 2 * self.overlap * self.sides(squares)
+
     def fade(self, squares: Array, axis: int, at: Array, rows: Array = slice(None)) -> Array:
         """The blending weight of `squares[rows]` along one axis, at (rows, n) coordinates."""
         low, high = self.windows(squares).T[axis::2, rows, None]
-        band = 2 * self.overlap * self.sides(squares)[rows, None]
-        return smoothstep(np.minimum(at - low, high - at) / band)
+        return smoothstep(np.minimum(at - low, high - at) / self.bands(squares)[rows, None])
 
     def check(self, squares: Array) -> None:
         """Raise ValueError unless the squares tile this lattice."""

@@ -27,7 +27,7 @@ class ChebyshevOptions:
     lift_rule: bool = False
     """Whether to allow degrees above Segu's ½√N."""
     max_degree: int = 20
-    overlap: float = 0.15
+    overlap: float = 0.3
     """How far a cell's data and its blending reach past each border, as a share of its side."""
 
     def __post_init__(self) -> None:

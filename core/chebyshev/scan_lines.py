@@ -61,29 +61,32 @@ def scan_trials(windows: Windows, profiles: Profiles, top: int, grid: Array, bol
     where = (cell, profiles.line, profiles.place)
     table = np.zeros((4, cells, lines, longest))
     taken = np.nonzero(windows.real)
-    values = np.stack([windows.u, windows.v, windows.z, windows.real])
+    root = windows.taper(0, windows.u)
+    values = np.stack([windows.u, windows.v, windows.z * root, root])
     table[:, taken[0], profiles.line[taken], profiles.place[taken]] = values[:, windows.real]
-    u, v, z, real = table
-    lengths = real.sum(axis=2)
-    used = lengths > 0
+    u, v, z, roots = table
+    lengths = (roots > 0).sum(axis=2)
+    used, v = lengths > 0, v.sum(axis=2) / np.maximum(lengths, 1)
 
-    along, to_x = orthonormal((polynomials(u, top) * real[..., None]).reshape(-1, longest, top + 1))
+    along = polynomials(u, top) * roots[..., None]
+    along, to_x = orthonormal(along.reshape(-1, longest, top + 1))
     along, to_x = along.reshape(*u.shape, -1), to_x.reshape(cells, lines, top + 1, -1)
     amounts = matmul(z[:, :, None], along)
     curves = np.cumsum(to_x * amounts, axis=3)  # Each profile's coefficients at each degree.
-    across = polynomials(v.sum(axis=2) / np.maximum(lengths, 1), top) * used[..., None]
-    across, to_y = orthonormal(across)
+    line_roots = (windows.taper(1, v) * used)[..., None]
+    across, to_y = orthonormal(polynomials(v, top) * line_roots)
 
     coefficients = np.zeros((cells, top, top + 1, top + 1))
     residuals = np.empty((*windows.z.shape, top))
     at_x, at_y = polynomials(windows.u, top), polynomials(windows.v, top)
     for k in range(1, top + 1):
-        through = matmul(across[..., : k + 1], transposed(to_y[..., : k + 1]))
+        through = matmul(across[..., : k + 1], transposed(to_y[..., : k + 1])) * line_roots
         coefficients[:, k - 1] = matmul(transposed(curves[..., k]), through)
         residuals[..., k - 1] = windows.z - series_at(coefficients[:, k - 1], at_x, at_y)
 
     # Leaving a point out moves its own curve, and the surface follows by that line's leverage.
-    off_curve = windows.z[..., None] - np.cumsum(along * amounts, axis=3)[where][..., 1:]
+    on_curve = np.cumsum(along * amounts, axis=3)[where][..., 1:] / root[..., None]
+    off_curve = windows.z[..., None] - on_curve
     in_line = np.cumsum(along[where] ** 2, axis=2)[..., 1:]
     of_line = np.cumsum(across**2, axis=2)[cell, profiles.line, 1:]
     left_out = np.where(
@@ -91,14 +94,16 @@ def scan_trials(windows: Windows, profiles: Profiles, top: int, grid: Array, bol
         residuals / np.maximum(1 - in_line * of_line, 1e-12),
         residuals + of_line * in_line * off_curve / np.maximum(1 - in_line, 1e-12),
     )
-    gain = np.maximum((_gain(to_x) * used[..., None]).max(axis=1), _gain(to_y))
+    gain = (_gain(windows, 0, to_x) * used[..., None]).max(axis=1)
+    gain = np.maximum(gain, _gain(windows, 1, to_y[:, None])[:, 0])
     redundant = np.arange(1, top + 1) <= np.minimum(profiles.lines, profiles.shortest)[:, None] - 2
     steady = redundant & ((gain <= _MOST_GAIN) | (grid & bold)[:, None])
     return Trials(coefficients, residuals, left_out, steady)
 
 
-def _gain(change: Array) -> Array:
-    """The greatest variance of a fitted curve from -1 to 1, at each degree from 1."""
+def _gain(windows: Windows, axis: int, change: Array) -> Array:
+    """The greatest variance that each curve brings to the blend, at each degree from 1."""
     top = change.shape[-1] - 1
-    probes = polynomials(np.cos(np.linspace(0, np.pi, 2 * top + 3)), top)
+    at = np.cos(np.linspace(0, np.pi, 2 * top + 3))
+    probes = polynomials(at, top) * windows.taper(axis, at)[:, None, :, None]
     return np.cumsum(matmul(probes, change) ** 2, axis=-1).max(axis=-2)[..., 1:]

@@ -88,7 +88,8 @@ class _Members:
         self.squares, self.samples, self.options = squares, samples, options
         self.outlines = lattice.outlines(squares)
         box = Bounds.around(samples.xy)
-        self.windows = np.clip(lattice.windows(squares), box[:2] * 2, box[2:] * 2)
+        self.edges, self.band = lattice.windows(squares), lattice.bands(squares)
+        self.windows = np.clip(self.edges, box[:2] * 2, box[2:] * 2)
         cell, point = lattice.pairs(squares, samples.xy, lattice.overlap + SLACK)
         task.advance(0.04)
         # Neighbours along a line stay side by side, so that they can be left out together.
@@ -135,6 +136,7 @@ class _Members:
         points = self.samples[self.point[entry]]
         x, y = np.moveaxis(points.xy, 2, 0)
         windows = Windows.of(x, y, points.z, real, self.own[entry] & real, points.chain)
+        windows = replace(windows, edges=self.edges[rows], band=self.band[rows])
         cell, place = ragged_range(self.check_count[rows])
         checks = self.checks[self.check_point[self.check_first[rows][cell] + place]]
         target, bold = self.options.target or 0.0, self.options.lift_rule
@@ -165,8 +167,10 @@ class _Members:
     def filled(self, rows: Array, tree: Tree, task: Task) -> Fitted:
         corners = corner_heights(self.outlines[rows], self.samples, tree, task)
         limits = height_limits(corners.min(axis=1), corners.max(axis=1), 16)
-        empty = self.points[rows] == 0
-        limits[empty, :2] = np.clip(limits[empty, :2], self.samples.z.min(), self.samples.z.max())
+        low, high = self.samples.z.min(), self.samples.z.max()
+        margin = np.where(self.points[rows, None] > 0, 0.25 * (high - low), 0)
+        limits[:, :2] = np.clip(limits[:, :2], low - margin, high + margin)
+        limits[:, 2] = np.minimum(limits[:, 2], 0.1 * (high - low))
         coefficients = series_through(corners).ravel()
         cells = replace(self._blank(rows), limits=limits, coefficients=coefficients)
         return Fitted(cells, rows[:0], rows[:0], np.empty(0))

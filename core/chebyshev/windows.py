@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, smoothstep
 from ..linalg import matmul, solve
 from ..rbf.layout import Rows
 from .series import normalised, transposed
 
 _NARROWEST_BOX = 0.1
+_LEAST_TAPER = 0.03
 _LEAST_SPREAD = 0.1  # A variance; points all over a box have 1/3.
 
 
@@ -30,14 +31,32 @@ class Windows(Rows):
     chain: Array
     box: Array
     """West, south, east and north of what u and v call -1 and 1."""
+    edges: Array
+    """West, south, east and north of the window; infinite where no neighbour lies beyond."""
+    band: Array
+    """How far in from those edges the cell takes to reach its full weight."""
 
     @classmethod
     def of(cls, x: Array, y: Array, z: Array, real: Array, own: Array, chain: Array) -> Windows:
+        """Cells with no neighbours."""
         box = np.column_stack([x.min(axis=1), y.min(axis=1), x.max(axis=1), y.max(axis=1)])
         sides = box[:, 2:] - box[:, :2]
         lacking = np.maximum(_NARROWEST_BOX * sides.max(axis=1, keepdims=True) - sides, 0)
         box += np.hstack([-lacking, lacking]) / 2
-        return cls(normalised(x, box, 0), normalised(y, box, 1), z, real, own, chain, box)
+        u, v = normalised(x, box, 0), normalised(y, box, 1)
+        edges = np.tile([-np.inf, -np.inf, np.inf, np.inf], (len(box), 1))
+        return cls(u, v, z, real, own, chain, box, edges, np.ones(len(box)))
+
+    def taper(self, axis: int, at: Array) -> Array:
+        """The root of the weight in the fit, at normalised (cells, n) places along one axis.
+
+        It follows the cell's share of the blend, so a wide overlap costs its middle no accuracy.
+        """
+        low, high = self.box.T[axis::2, :, None]
+        first, last = self.edges.T[axis::2, :, None]
+        at = (low + high + at * (high - low)) / 2
+        fade = smoothstep(np.minimum(at - first, last - at) / self.band[:, None])
+        return np.maximum(fade, _LEAST_TAPER)
 
     def detrended(self) -> tuple[Windows, Array]:
         """The heights above a plane, and that plane as (cells, 2, 2) coefficients."""
@@ -57,7 +76,8 @@ class Windows(Rows):
 
     def turned(self) -> Windows:
         """With x and y exchanged."""
-        return replace(self, u=self.v, v=self.u, box=self.box[:, [1, 0, 3, 2]])
+        box, edges = self.box[:, [1, 0, 3, 2]], self.edges[:, [1, 0, 3, 2]]
+        return replace(self, u=self.v, v=self.u, box=box, edges=edges)
 
     def _moments(self) -> tuple[Array, Array]:
         values = np.stack([self.u, self.v, self.z], axis=1)

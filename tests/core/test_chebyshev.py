@@ -1,5 +1,7 @@
 """Segu's rules: the degree, the two ways of fitting, the statuses and the blend."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.polynomial.chebyshev import chebfit, chebval2d, chebvander2d
@@ -73,13 +75,19 @@ def test_the_degree_is_the_lowest_that_meets_the_target_at_control_and_check_poi
     assert expected[-1][0] < 1.2 and cells.status[0] == MISSED
 
 
-def test_the_two_ways_agree_on_a_full_grid():
+@pytest.mark.parametrize("beyond", [np.inf, 20])
+def test_the_two_ways_agree_on_a_full_grid(beyond):
     cell = window(CELL, hills(CELL) + noise(441))
+    edges = np.array([[-beyond, -np.inf, 1000 + beyond, 1000 + beyond]])
+    cell = replace(cell, edges=edges, band=np.array([300.0]))
     his, general = by_profiles(cell, 10, grid=True), general_trials(cell, 10, 1.0, lambda: None)
     for name in ("coefficients", "residuals", "left_out"):
         assert getattr(his, name) == pytest.approx(getattr(general, name), abs=1e-6)
-    series = least_squares(CELL, cell.z[0], 6)[1]
-    assert his.coefficients[0, 5, :7, :7].ravel() == pytest.approx(series, abs=1e-9)
+    root = (cell.taper(0, cell.u) * cell.taper(1, cell.v))[0]
+    design = least_squares(CELL, cell.z[0], 6)[0] * root[:, None]
+    series = np.linalg.lstsq(design, cell.z[0] * root, rcond=None)[0]
+    assert (root.min() < 0.01) == (beyond == 20)
+    assert his.coefficients[0, 5, :7, :7].ravel() == pytest.approx(series, abs=1e-7)
 
 
 @pytest.mark.parametrize("way", [ALONG_X, ALONG_Y])
@@ -197,7 +205,7 @@ def test_the_four_statuses_are_told_apart():
 
 def test_one_straight_row_of_points_leaves_a_cell_under_defined():
     row = np.column_stack([np.arange(100.0, 200), np.arange(100.0) * 0.8 + 10])
-    xy = np.vstack([scattered(60, side=80), row])
+    xy = np.vstack([scattered(60, side=60), row])
     cells = fit_cells(xy, hills(xy), cell_size=100).surface.cells
     assert cells.status[np.argsort(cells.square[:, 1])][1] == UNDER_DEFINED
 
@@ -249,7 +257,8 @@ def test_contours_get_a_general_fit_and_an_honest_check():
     error = root_mean_square(fit.surface.heights(probes) - 50 * np.cos(np.hypot(*probes.T) / 150))
     assert set(fit.surface.cells.way[fit.surface.cells.fitted]) == {GENERAL}
     foretold = root_mean_square(fit.held_out(task, None)[np.abs(fit.samples.xy).max(axis=1) < 300])
-    assert error < 0.1 and error / 2 < foretold < 2 * error
+    # Leaving out a stretch of a line errs on the safe side.
+    assert error < foretold < 5 * error < 0.2
 
 
 def test_a_long_diagonal_corridor_needs_few_empty_cells():

@@ -86,8 +86,8 @@ def test_a_clipped_corner_counts_as_a_crossing():
 
 
 def test_crossings_of_split_cells_match_a_dense_walk():
-    xy = scattered(3000)
-    surface = fit_cells(xy, hills(xy), cell_size=500, target=0.6, max_degree=3, split=True).surface
+    xy = scattered(6000)
+    surface = fit_cells(xy, hills(xy), cell_size=500, target=0.3, max_degree=3, split=True).surface
     line = route(scattered(6, 4))
     cell, enters, _ = cells_crossed(cells_of(surface), line)
     along = line.distances(0.37)
