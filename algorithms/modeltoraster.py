@@ -16,7 +16,7 @@ from . import parameters as p
 from .base import MODELS, TerrafitAlgorithm
 from .grid_keys import RasterPlan, grid_parameters
 from .job import Job
-from .layers.body import eastward, is_earth
+from .layers.body import eastward, geographic_crs, is_earth, mended, same_body
 from .layers.body_plan import body_plan
 from .layers.crs import crs_name, differ, is_angular
 from .layers.terrain_source import ModelSource, model_input
@@ -69,11 +69,9 @@ class ModelToRaster(TerrafitAlgorithm):
         model, kind = ModelSource(job), job.choice("QUANTITY")
         if kind != HEIGHT:
             model.warn_if_stretched(job.task)
-        wanted = job.crs("TARGET_CRS", model.crs)
+        wanted = _wanted_crs(job, model)
         on_body = model.in_degrees or not is_earth(model.crs)
         crs = eastward(wanted) if on_body else wanted
-        if crs.isValid() and not model.crs.isValid():
-            job.task.warn(f"{model.name} has no CRS. It was taken to be in {crs_name(crs)}.")
         bounds, resolution, to_model = model.bounds, model.resolution, None
         if differ(model.crs, crs):
             bounds, resolution = _seen_in(model, crs)
@@ -81,6 +79,23 @@ class ModelToRaster(TerrafitAlgorithm):
         plan = body_plan(job, wanted, bounds) if on_body else RasterPlan(job, crs, bounds)
         quantity = Quantity(model.surface, model.geometry, kind, resolution, to_model)
         plan.write("OUTPUT", quantity, job.task, _STYLES.get(kind), quantity.bands)
+
+
+def _wanted_crs(job: Job, model: ModelSource) -> Any:
+    crs = mended(job.crs("TARGET_CRS", model.crs))
+    model.assume(crs, job.task)
+    if same_body(crs, model.crs):
+        return crs
+    if not (is_earth(crs) and is_angular(crs)):
+        raise InputError(
+            f"{model.name} is in {crs_name(model.crs)}, and {crs_name(crs)} belongs to another "
+            "body. Choose an output CRS of the same planet, or leave it blank."
+        )
+    job.task.warn(
+        f"{crs_name(crs)} belongs to the Earth, and {model.name} does not. "
+        "The raster is in degrees on the model's own body."
+    )
+    return geographic_crs(model.crs)
 
 
 def _seen_in(model: ModelSource, crs: Any) -> tuple[Bounds, float]:

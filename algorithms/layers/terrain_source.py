@@ -84,12 +84,17 @@ class TerrainSource:
         layer = open_layer(job, "INPUT")
         if layer is None:
             raise InputError("INPUT is blank. Choose a vector layer.")
-        layer.crs = crs = mended(layer.crs)
-        if crs.isValid() != self.crs.isValid():
-            lacking = self.name if crs.isValid() else f'"{layer.name}"'
-            known = crs if crs.isValid() else self.crs
-            job.task.warn(f"{lacking} has no CRS. It was taken to be in {crs_name(known)}.")
+        layer.crs = mended(layer.crs)
+        self.assume(layer.crs, job.task)
+        if self.crs.isValid() and not layer.crs.isValid():
+            job.task.warn(f'"{layer.name}" has no CRS. It was taken to be in {crs_name(self.crs)}.')
         return layer
+
+    def assume(self, crs: Any, task: Task) -> None:
+        """If this map has no CRS, take it to be in `crs`, or in that body's degrees."""
+        if crs.isValid() and not self.crs.isValid():
+            self.crs = geographic_crs(crs) if self.in_degrees else crs
+            task.warn(f"{self.name} has no CRS. It was taken to be in {crs_name(self.crs)}.")
 
     def read(self, xy: Array, task: Task, slopes: bool = False) -> Array:
         """Each point's height, then its two gradients if `slopes`; NaN off the model."""
@@ -172,7 +177,7 @@ class DemSource(TerrainSource):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         dem = Dem(job.algorithm.parameterAsRasterLayer(job.parameters, "DEM", job.context))
-        self._dem, self.name, self.crs, self.bounds = dem, dem.name, dem.crs, dem.bounds
+        self._dem, self.name, self.crs, self.bounds = dem, dem.name, mended(dem.crs), dem.bounds
         self.resolution = math.sqrt(dem.bounds.width * dem.bounds.height / dem.cell_count)
         self.geometry = Ellipsoid(*ellipsoid_axes(dem.crs)) if is_angular(dem.crs) else Plane()
 

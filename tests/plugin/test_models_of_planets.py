@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from support.layers import read_raster, read_vector, write_lines, write_points
+from support.running import Refused
 from terrafit.core.geographic import longitudes_latitudes, unit_vectors
+from terrafit.core.model_file import load_model, save_model
 from terrafit.core.sphere.surface import east_and_north
 
 MARS, MARS_WEST, RADIUS = "IAU_2015:49900", "IAU_2015:49901", 3_396_190.0
@@ -58,9 +60,12 @@ def test_slope_aspect_and_curvature_up_to_the_poles(run, mars):
     assert np.median(np.abs(curvature.values.ravel() - laplacian)) < 0.1 * laplacian.max()
 
 
+@pytest.mark.parametrize("has_crs", [True, False])
 @pytest.mark.parametrize("crs, pixel", [(MARS_WEST, 4), ("IAU_2015:49910", 240_000)])
-def test_the_summit_stays_at_133_west_in_another_crs(run, mars, crs, pixel):
-    result = run("modeltoraster", MODEL=mars["MODEL"], TARGET_CRS=crs, PIXEL_SIZE=pixel)
+def test_the_summit_stays_at_133_west_in_another_crs(run, mars, tmp_path, crs, pixel, has_crs):
+    surface, wkt = load_model(mars["MODEL"])
+    save_model(tmp_path / "copy.npz", surface, wkt if has_crs else "")
+    result = run("modeltoraster", MODEL=tmp_path / "copy.npz", TARGET_CRS=crs, PIXEL_SIZE=pixel)
     raster = read_raster(result["OUTPUT"])
     x, y = (axis.ravel()[np.nanargmax(raster.values)] for axis in raster.centres())
     degrees = 1 if pixel == 4 else np.radians(RADIUS)
@@ -80,3 +85,12 @@ def test_a_profile_over_the_pole_and_a_draped_point(run, mars, tmp_path, crs, si
     draped = read_vector(run("drape", **keys)["OUTPUT"]).points
     assert len(draped) == 7 and draped[0, :2] == pytest.approx([-133, 20])
     assert draped[:, 2] == pytest.approx(ground(draped[:, :2]), abs=30)
+
+
+def test_a_raster_is_never_labelled_as_another_planet(run, mars):
+    keys = {"MODEL": mars["MODEL"], "PIXEL_SIZE": 30}
+    result = run("modeltoraster", TARGET_CRS="EPSG:4326", **keys)
+    assert "belongs to the Earth" in result.warnings
+    assert read_raster(result["OUTPUT"]).crs == read_raster(mars["OUTPUT"]).crs
+    with pytest.raises(Refused, match="another body"):
+        run("modeltoraster", TARGET_CRS="EPSG:3857", **keys)
