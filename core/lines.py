@@ -73,6 +73,17 @@ class Lines:
         """True for each line that keeps one height."""
         return np.bincount(self.owner, self.z != self.z[self.firsts][self.owner], len(self)) == 0
 
+    @cached_property
+    def closed(self) -> Array:
+        """True for each line that ends where it starts."""
+        return (self.xy[self.firsts] == self.xy[self.lasts]).all(axis=1) & (self.counts > 2)
+
+    @cached_property
+    def travelled(self) -> Array:
+        """The distance of each vertex from the start of its line."""
+        total = np.cumsum(self.steps) - self.steps
+        return total - total[self.firsts][self.owner]
+
     def paths(self) -> list[Array]:
         """Each line as an (n, 3) array."""
         vertices = np.column_stack([self.xy, self.z])
@@ -105,12 +116,32 @@ class Lines:
         counts = np.bincount(self.owner[before], minlength=len(self))
         return Lines(xy, z, counts[counts > 0], self.sigma[counts > 0])
 
+    def with_positions(self, positions: Array) -> Lines:
+        """Extra vertices at these positions (see `at`)."""
+        return self.at(np.union1d(np.arange(len(self.z)), np.round(positions, 6)))
+
+    def places(self, positions: Array) -> Array:
+        """(x, y, z) at positions in any order."""
+        vertex = np.arange(len(self.z))
+        return np.column_stack([np.interp(positions, vertex, v) for v in (*self.xy.T, self.z)])
+
     def densified(self, spacing: Array) -> Lines:
         """Extra vertices, so that no segment is longer than `spacing` (one, or one a vertex)."""
         pieces = np.maximum(np.ceil(self.steps / spacing - 1e-6), 1)
         check_limit(pieces.sum(), MAX_POINTS, "vertices", "Choose a longer step, or fewer lines.")
         vertex, place = ragged_range(pieces.astype(np.intp))
         return self.at(vertex + place / pieces[vertex])
+
+    def state(self) -> dict[str, Array]:
+        """What a model file keeps."""
+        return {"xy": self.xy, "z": self.z, "counts": self.counts}
+
+    @classmethod
+    def from_state(cls, state: dict[str, Array]) -> Lines:
+        xy, z, counts = state["xy"], state["z"], state["counts"]
+        if xy.shape != (counts.sum(), 2) or z.shape != xy.shape[:1] or counts.min() < 1:
+            raise ValueError("its lines do not fit together")
+        return cls(xy, z, counts, np.zeros(len(counts)))
 
     def samples(self) -> Samples:
         """Every vertex as a sample that knows its place along its line."""

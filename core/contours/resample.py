@@ -43,6 +43,11 @@ def with_gaps(lines: Lines, task: Task) -> tuple[Lines, Array]:
 
 def resampled(lines: Lines, spacing: Array, tolerance: float = BEND_TOLERANCE) -> Lines:
     """Vertices at the bends, and between them about `spacing` (one value a vertex) apart."""
+    return lines.at(stations(lines, spacing, tolerance))
+
+
+def stations(lines: Lines, spacing: Array, tolerance: float) -> Array:
+    """Where `resampled` puts its vertices, as positions for `Lines.at`."""
     corners = np.flatnonzero(bends(lines, tolerance * spacing))
     # Along the lines in units of the local spacing; the extra step keeps lines apart.
     strides = lines.steps / ((spacing + np.roll(spacing, -1)) / 2)
@@ -54,7 +59,7 @@ def resampled(lines: Lines, spacing: Array, tolerance: float = BEND_TOLERANCE) -
     wanted = travelled[corners][corner] + lengths[corner] * place / pieces[corner]
     positions = np.interp(wanted, travelled, np.arange(len(travelled)))
     positions[place == 0] = corners
-    return lines.at(positions)
+    return positions
 
 
 def bends(lines: Lines, tolerance: Array) -> Array:
@@ -95,8 +100,7 @@ def _changes_grade(lines: Lines) -> Array:
 
 def _in_one_direction(lines: Lines) -> Lines:
     """Each line turned so that the way it was digitised cannot change the samples."""
-    first, last = lines.firsts, lines.lasts
-    closed = (lines.xy[first] == lines.xy[last]).all(axis=1) & (lines.counts > 2)
+    first, last, closed = lines.firsts, lines.lasts, lines.closed
     ahead = lines.xy[last - closed] - lines.xy[first + closed]
     backwards = (ahead[:, 0] + 0.6180339887 * ahead[:, 1] < 0)[lines.owner]
     vertex = np.arange(len(lines.z))

@@ -16,7 +16,7 @@ from .layout import Cells, lay_out, single_cell
 from .points import Points
 from .problem import Shapes
 from .solved import Solved
-from .tuning import estimate_noise, tune
+from .tuning import estimate_noise, spacing_in_radii, tune
 
 GLOBAL_LIMIT = 2000
 """A named kernel is one global solve up to this many points."""
@@ -35,23 +35,16 @@ class RbfOptions:
     """None: the one with the least leave-one-out error."""
     smoothing: float | None = 0.0
     """The standard deviation of the heights' errors. None: estimate it."""
-    hasty: bool = False
-    """Treat few points as many are treated: a little less accurately, in a third of the time."""
 
 
 def fit_rbf(samples: Samples, task: Task, options: RbfOptions | None = None) -> Fit:
     """Fit tidy samples."""
-    solved, choices = solve_rbf(samples, task.part(0, 0.9), options or RbfOptions())
-    return Fit(calm_surface(solved, task.part(0.9, 1)), samples, solved.held_out, choices)
-
-
-def solve_rbf(samples: Samples, task: Task, options: RbfOptions) -> tuple[Solved, dict[str, str]]:
-    """The solved patches, and what was chosen."""
+    options = options or RbfOptions()
     kernel = options.kernel
     require_area(samples.xy)
     sharp = kernel is LINEAR or (kernel is MULTIQUADRIC and options.per_point)
     points = Points.of(samples, sharp, task.part(0, 0.12))
-    thorough = kernel is AUTOMATIC and len(samples) <= THOROUGH_LIMIT and not options.hasty
+    thorough = kernel is AUTOMATIC and len(samples) <= THOROUGH_LIMIT
     layout = _layout(points, kernel, thorough, task.part(0.12, 0.25))
     count = sum(map(len, layout))
     choices = {
@@ -73,9 +66,20 @@ def solve_rbf(samples: Samples, task: Task, options: RbfOptions) -> tuple[Solved
                 lengths = np.full(len(lengths), lengths.mean())
             kappa = _choose_kappa(options, points, layout, lengths, task, choices)
         shapes = [Shapes.plain(len(cells), kappa) for cells in layout]
-    solved = Solved(kernel, points, lengths, layout, shapes, task)
+    solved = Solved(kernel, points, lengths, layout, shapes, task.part(0, 0.7))
     solved.report_repairs(task)
-    return solved, choices
+    return Fit(calm_surface(solved, task.part(0.7, 1)), samples, solved.held_out, choices)
+
+
+def solve_untuned(samples: Samples, width: float, bend: float, task: Task) -> Solved:
+    """Exact patches with one shape of the automatic kernel; `width` is c over the spacing."""
+    require_area(samples.xy)
+    points = Points.of(samples, False, task.part(0, 0.15))
+    points = replace(points, noise=np.zeros(len(points.samples)))
+    layout = _layout(points, AUTOMATIC, False, task.part(0.15, 0.55))
+    shapes = [Shapes.plain(len(cells), width, bend) for cells in layout]
+    shapes = [replace(s, width=width * spacing_in_radii(c, points)) for c, s in zip(layout, shapes)]
+    return Solved(AUTOMATIC, points, np.empty(0), layout, shapes, task.part(0.55, 1))
 
 
 def _layout(points: Points, kernel: Kernel, thorough: bool, task: Task) -> list[Cells]:

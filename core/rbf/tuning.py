@@ -64,11 +64,17 @@ def _coverage(cells: Cells, points: Points) -> Array:
     On a ship's track the points are far closer together than the places that the patch must
     fill, and a direction read between them would draw streaks across the gap.
     """
+    apart = spacing_in_radii(cells, points)
     if not np.isfinite(cells.side[0]):
-        return np.array([points.nearest_distance.mean() / cells.radius, [1.0]])
-    apart = points.nearest_distance[cells.members[:, :NEAR]].mean(axis=1)
+        return np.array([apart, [1.0]])
     gap = points.tree.query(cells.centre[:, None] + cells.side[:, None, None] * QUARTERS)[0]
-    return np.array([apart / cells.radius, 1 - smoothstep((gap.mean(axis=1) / apart - 1.5) / 3)])
+    return np.array([apart, 1 - smoothstep((gap.mean(axis=1) / cells.radius / apart - 1.5) / 3)])
+
+
+def spacing_in_radii(cells: Cells, points: Points) -> Array:
+    """The mean distance from each patch's near points to their nearest neighbours."""
+    members = cells.members[:, : NEAR if np.isfinite(cells.side[0]) else None]
+    return points.nearest_distance[members].mean(axis=1) / cells.radius
 
 
 def _pooling(layout: list[Cells], task: Task) -> Any:

@@ -1,0 +1,99 @@
+"""The last word of the contours: the surface passes through them and stays between them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, smoothstep
+from ..grid import Bounds
+from ..lines import Lines
+from ..nearest import Tree, search_tree
+from ..surface import State
+from .segments import Feet, SegmentIndex
+
+MARGIN = 0.03
+"""Within this share of the interval from a bound, heights ease towards it but never reach it."""
+
+
+@dataclass(frozen=True)
+class Bands:
+    index: SegmentIndex
+    lack: Array
+    """At each vertex, the level minus the smooth surface."""
+    gaps: Array
+    trust: Array
+    """At each vertex, from 0 to 1: whether the lines around it make sense."""
+    from_end: Array
+    rise: Array
+    """For each line's left and right: the step to the far bound; 0 if unknown."""
+    interval: float
+    releases: Array
+    """Places that outrank the contours. Ground nearer to one than to a line is left free."""
+
+    @cached_property
+    def _release_tree(self) -> Tree:
+        return search_tree(self.releases)
+
+    def apply(self, xy: Array, heights: Array) -> Array:
+        feet = self.index.feet(xy)
+        foot = feet.closest()
+        pinned, bounded, level, rise = self._say(xy, foot)
+        heights = heights + pinned * self._correction(feet)
+        margin = MARGIN * self.interval
+        above = np.sign(rise) * (heights - level)
+        above = _at_least(above, margin * np.tanh(3 * np.sqrt(foot.squared) / foot.of(self.gaps)))
+        above = np.abs(rise) - _at_least(np.abs(rise) - above, margin)
+        return heights + bounded * (level + np.sign(rise) * above - heights)
+
+    def limits(self, xy: Array) -> tuple[Array, Array]:
+        """The lowest and highest height allowed at each place; infinite where that is unknown."""
+        _, bounded, level, rise = self._say(xy, self.index.feet(xy).closest())
+        low, high = np.sort([level, level + rise], axis=0)
+        return np.where(bounded > 0.5, low, -np.inf), np.where(bounded > 0.5, high, np.inf)
+
+    def _say(self, xy: Array, foot: Feet) -> tuple[Array, Array, Array, Array]:
+        """How far the nearest line pins and bounds each place; its level; and the band's rise."""
+        lines, distance = self.index.lines, np.sqrt(foot.squared) + 1e-100
+        rise = self.rise.ravel()[2 * lines.owner[foot.vertex] + ~self.index.on_left(xy, foot)]
+        pinned = foot.of(self.trust)
+        if len(self.releases):
+            pinned *= smoothstep(self._release_tree.query(xy)[0] / distance - 1)
+        # Past a loose end a line has no sides.
+        bounded = pinned * smoothstep(foot.of(self.from_end) / (0.3 * distance)) * (rise != 0)
+        return pinned, bounded, lines.z[foot.vertex], rise
+
+    def _correction(self, feet: Feet) -> Array:
+        """Equals the lack on a line, and fades within about a segment's length of it."""
+        squared = feet.squared / self.index.lines.steps[feet.vertex] ** 2 + 1e-12
+        weight = feet.rank_weight / (squared * (1 + squared))
+        return (weight * feet.of(self.lack)).sum(axis=1) / (weight.sum(axis=1) + 1)
+
+    def near(self, bounds: Bounds) -> Bands:
+        wanted = self.index.lines_near(bounds)
+        vertices = wanted[self.index.lines.owner]
+        columns = {name: getattr(self, name)[vertices] for name in _VERTEX_COLUMNS}
+        index = SegmentIndex(self.index.lines[wanted])
+        return replace(self, index=index, rise=self.rise[wanted], **columns)
+
+    def state(self) -> State:
+        names = (*_VERTEX_COLUMNS, "rise", "interval", "releases")
+        return {"lines": self.index.lines.state(), **{name: getattr(self, name) for name in names}}
+
+    @classmethod
+    def from_state(cls, state: State) -> Bands:
+        lines = Lines.from_state(state["lines"])
+        shapes = {**dict.fromkeys(_VERTEX_COLUMNS, lines.z.shape), "rise": (len(lines), 2)}
+        if any(state[name].shape != shape for name, shape in shapes.items()):
+            raise ValueError("its contours do not fit together")
+        return cls(SegmentIndex(lines), **{k: v for k, v in state.items() if k != "lines"})
+
+
+_VERTEX_COLUMNS = ("lack", "gaps", "trust", "from_end")
+
+
+def _at_least(values: Array, margin: Array) -> Array:
+    """Values above `margin` unchanged; the others eased, with no kink, to stay above 0."""
+    return np.where(values >= margin, values, margin**2 / (np.abs(2 * margin - values) + 1e-300))

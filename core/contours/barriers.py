@@ -1,0 +1,65 @@
+"""Break lines and cliffs, as the nodes and edges that a mesh must keep."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import ConvexHull
+
+from ..arrays import Array
+from ..grid import Bounds
+from ..lines import Lines
+from ..nearest import search_tree
+from ..task import Task
+from .segments import crossings
+
+_MOST_NODES = 200_000
+
+
+@dataclass(frozen=True)
+class Barriers:
+    xy: Array
+    z: Array
+    """NaN at a node that gives no height, as on a cliff."""
+    edges: Array
+
+    @classmethod
+    def of(cls, lines: Lines, task: Task) -> Barriers:
+        """Lines that cross or touch get a node in common."""
+        lines = lines.with_positions(crossings(lines, lines, task)[0])
+        box = Bounds.around(lines.xy)
+        pairs = search_tree(lines.xy).query_pairs(1e-7 * max(box.width, box.height), output_type="ndarray")
+        links = coo_matrix((np.ones(len(pairs)), pairs.T), (len(lines.z), len(lines.z)))
+        node = connected_components(links, directed=False)[1]
+        known = np.isfinite(lines.z)
+        count = np.bincount(node, known)
+        z = np.bincount(node, np.where(known, lines.z, 0)) / np.where(count > 0, count, np.nan)
+        edges = np.sort(np.column_stack([node[lines.segments], node[lines.segments + 1]]), axis=1)
+        edges = np.unique(edges[edges[:, 0] != edges[:, 1]], axis=0)
+        return cls(lines.xy[np.unique(node, return_index=True)[1]], z, edges)
+
+
+def divided(lines: Lines, spacing: float) -> Lines:
+    """In segments about `spacing` long, and at least eight to a line."""
+    if not len(lines):
+        return lines
+    length = lines.travelled[lines.lasts][lines.owner]
+    return lines.densified(np.maximum(np.minimum(spacing, length / 8), lines.steps.sum() / _MOST_NODES))
+
+
+def continuations(cliffs: Lines, data: Array, spacing: float) -> Lines:
+    """Each cliff that runs off the edge of the data, carried on, so that nothing leaks round it."""
+    open_ = ~cliffs.closed
+    ends = np.append(cliffs.firsts[open_], cliffs.lasts[open_])
+    before = np.append(cliffs.firsts[open_] + 1, cliffs.lasts[open_] - 1)
+    ahead = cliffs.xy[ends] - cliffs.xy[before]
+    ahead /= np.hypot(*ahead.T)[:, None]
+    hull = ConvexHull(data - data[0]).equations
+    beyond = cliffs.xy[ends] + spacing * ahead - data[0]
+    off = (beyond[:, :1] * hull[:, 0] + beyond[:, 1:] * hull[:, 1] + hull[:, 2]).max(axis=1) > 0
+    box = Bounds.around(np.vstack([data, cliffs.xy]))
+    reach = np.append(0, np.geomspace(spacing, 8 * max(box.width, box.height), 16))[:, None]
+    return Lines.of([cliffs.xy[end] + reach * way for end, way in zip(ends[off], ahead[off])])

@@ -1,0 +1,196 @@
+"""A surface with creases along break lines and steps along cliffs.
+
+Near such a line each node of a cut mesh has a small spline of its own, through the points that
+can be reached from it without crossing a cut. A place takes the blend of its triangle's three.
+Farther off, the nodes take the smooth surface instead.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_matrix
+
+from .. import linalg
+from ..arrays import Array, ragged_range, slices, soft_clip
+from ..grid import Bounds
+from ..rbf.kernels import AUTOMATIC
+from ..rbf.layout import Cells
+from ..rbf.patches import Patches, height_limits
+from ..rbf.problem import Problem, Shapes, stack_size
+from ..rbf.solve import left_out_errors, system
+from ..samples import STRETCH_REACH, Samples
+from ..surface import State
+from ..task import Task
+from .barriers import Barriers
+from .mesh import Mesh, conforming_mesh, wedges
+
+_MEMBERS, _LINKS = 28, 14
+_CORRIDOR = 7  # Steps through the mesh within which the smooth surface has seen across a cut.
+_WIDTH, _BEND = 0.01, 0.6
+_FRAME = 4 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
+
+
+@dataclass(frozen=True)
+class Creases:
+    mesh: Mesh
+    patches: Patches
+    patch: Array
+    """Each corner's patch; -1 for the smooth surface, and -2 for a corner that has no say."""
+    sag: Array
+    """What the blend lacks at the middle of the break line opposite each corner."""
+
+    def apply(self, xy: Array, smooth: Array) -> Array:
+        triangle, shares = self.mesh.locate(xy)
+        near = np.flatnonzero((self.patch[triangle] >= 0).any(axis=1))
+        heights = smooth.copy()
+        heights[near] = self._blend(xy[near], smooth[near], triangle[near], shares[near])
+        return heights
+
+    def _blend(self, xy: Array, smooth: Array, triangle: Array, shares: Array) -> Array:
+        patch = self.patch[triangle]
+        values = np.repeat(smooth[:, None], 3, axis=1)
+        place, corner = np.nonzero(patch >= 0)
+        for part in slices(len(place), 4000):
+            own = self.patches[patch[place[part], corner[part]]]
+            x, y = ((xy[place[part]] - own.centre) / own.radius[:, None]).T[:, :, None]
+            sums = own.basis(AUTOMATIC, self.mesh.xy, ()).sums(own.weights, own.plane, x, y)
+            values[place[part], corner[part]] = soft_clip(sums[:, 0], *own.limits.T)
+        weight = shares**2 * np.where(patch == -2, 1e-12, 1)
+        bulge = 4 * shares[:, [1, 2, 0]] * shares[:, [2, 0, 1]]
+        return (weight * values).sum(axis=1) / weight.sum(axis=1) + (bulge * self.sag[triangle]).sum(axis=1)
+
+    def near(self, bounds: Bounds) -> Creases:
+        return self  # A walk through the mesh needs all of it.
+
+    def state(self) -> State:
+        return {**vars(self), "patches": self.patches.columns(), "mesh": [self.mesh.xy, self.mesh.triangles, self.mesh.neighbours]}
+
+    @classmethod
+    def from_state(cls, state: State) -> Creases:
+        return cls(Mesh(*state["mesh"]), Patches(**state["patches"]), state["patch"], state["sag"])
+
+
+@dataclass(frozen=True)
+class CreaseFit:
+    creases: Creases
+    errors: Array
+    """Each sample's held-out error from its own side; NaN away from the lines."""
+    barrier_heights: Array
+    """At each node of the barriers, the mean of the heights that its sides predict."""
+
+
+def fit_creases(samples: Samples, barriers: Barriers, task: Task) -> CreaseFit:
+    count = len(samples)
+    box = Bounds.around(np.vstack([samples.xy, barriers.xy[np.isfinite(barriers.z)]]))
+    frame = samples.xy.mean(axis=0) + _FRAME * max(box.width, box.height)
+    xy = np.vstack([samples.xy, barriers.xy, frame])
+    z = np.concatenate([samples.z, barriers.z, np.full(4, np.nan)])
+    mesh, z, cut = conforming_mesh(xy, z, barriers.edges + count, task)
+    wedge = wedges(mesh, cut)
+    node = np.empty(wedge.max() + 1, dtype=np.intp)
+    node[wedge] = mesh.triangles
+    in_frame = (node >= len(xy) - 4) & (node < len(xy))
+    on_line = (node >= count) & ~in_frame
+    is_tip = on_line & (np.bincount(node)[node] == 1)
+    links = _links(wedge, mesh.xy[node], on_line, in_frame)
+    near = on_line
+    for _ in range(_CORRIDOR):
+        near = near | (links @ near > 0)
+    rows = np.flatnonzero(near & ~in_frame)
+    chain = np.append(samples.chain, np.full(len(z) - count, -1))
+
+    def solve(part: slice) -> tuple[Patches, Array, Array]:
+        members = _members(rows[part], links, ~is_tip, np.isfinite(z[node]), mesh.xy[node])
+        members = np.where(members < 0, -1, node[members])
+        return (*_solve(mesh.xy[node[rows[part]]], members, mesh.xy, z, chain), members[:, 0] >= 0)
+
+    patches, left_out, solved = zip(*task.map(solve, slices(len(rows), 10 * stack_size(_MEMBERS))))
+    stacked, solved = Patches.stacked(list(patches)), np.concatenate(solved)
+    patch = np.where(in_frame, -2, -1)
+    patch[rows[solved]] = np.flatnonzero(solved)
+    creases = _closed_up(Creases(mesh, stacked, patch[wedge], np.zeros(cut.shape)), z, cut)
+    errors = np.full(len(z), np.nan)
+    errors[node[rows]] = np.concatenate(left_out)
+    return CreaseFit(creases, errors[:count], _side_means(stacked, solved, node[rows], mesh)[count : len(xy) - 4])
+
+
+def _links(wedge: Array, xy: Array, on_line: Array, in_frame: Array) -> Any:
+    """Each wedge's neighbours. One that faces a long line keeps only its nearest few on it."""
+    start = np.repeat(wedge, 2, axis=1).ravel().astype(np.int64)
+    keys = np.unique(start * len(xy) + wedge[:, [1, 2, 2, 0, 0, 1]].ravel())
+    start, end = np.divmod(keys[~in_frame[keys % len(xy)]], len(xy))
+    order = np.lexsort((np.hypot(*(xy[start] - xy[end]).T), on_line[end], start))
+    kept = order[ragged_range(np.bincount(start))[1] < _LINKS]
+    return csr_matrix((np.ones(len(kept)), (start[kept], end[kept])), (len(xy), len(xy)))
+
+
+def _members(rows: Array, links: Any, passable: Array, has_height: Array, xy: Array) -> Array:
+    """The wedges with heights that each row reaches in the fewest steps; -1 where too few."""
+    members, found = np.full((len(rows), _MEMBERS), -1), np.zeros(len(rows), dtype=np.intp)
+    shape = (len(rows), len(xy))
+    row, end = np.arange(len(rows)), rows
+    seen = csr_matrix(shape)
+    for step in range(60):
+        seen = seen + csr_matrix((np.ones(len(row)), (row, end)), shape)
+        order = np.lexsort((np.hypot(*(xy[end] - xy[rows[row]]).T), row))
+        order = order[has_height[end[order]]]
+        added = np.bincount(row[order], minlength=len(rows))
+        place = found[row[order]] + ragged_range(added)[1]
+        fits = place < _MEMBERS
+        members[row[order[fits]], place[fits]] = end[order[fits]]
+        found += added
+        onward = (found[row] < _MEMBERS) & (passable[end] | (step == 0))
+        ring = csr_matrix((np.ones(onward.sum()), (row[onward], end[onward])), shape) @ links
+        row, end = (ring - ring.multiply(seen)).nonzero()
+        if not len(row):
+            break
+    return members
+
+
+def _solve(centre: Array, members: Array, xy: Array, z: Array, chain: Array) -> tuple[Patches, Array]:
+    """The patches, and the held-out error of each one's first member."""
+    # Both sides of a break line's last stretch lead to the same nodes.
+    repeated = np.triu(members[:, :, None] == members[:, None], 1).any(axis=1)
+    unused = (members < 0) | repeated
+    members = np.where(unused, np.maximum(members[:, :1], 0), members).astype(np.int32)
+    radius = np.hypot(*(xy[members] - centre[:, None]).T).max(axis=0)
+    cells = Cells(centre, np.full(len(centre), np.inf), np.where(radius > 0, radius, 1), members)
+    shapes, local = Shapes.plain(len(centre), _WIDTH, _BEND), cells.local(xy)
+    apart = np.hypot(*(local[:, 1] - local[:, 0]).T)
+    shapes = replace(shapes, width=np.minimum(shapes.width, 0.1 * apart))
+    problem = Problem(local, z[members], 0 * z[members], shapes.width[:, None], shapes.bend, shapes.stretch)
+    matrix, side = system(problem.basis(AUTOMATIC), 3, problem, 0 * radius, 0 * radius)
+    diagonal = np.einsum("pii->pi", matrix)
+    diagonal[:, :_MEMBERS] += np.where(unused, 1e15, 1e-12)
+    diagonal[:, _MEMBERS:-1] = -1e-8  # Beside one line alone, the slope across it stays near 0.
+    unknowns = np.nan_to_num(linalg.solve(matrix, side)[..., 0])
+    unknowns[:, -1] += problem.z.mean(axis=1)
+    weights, plane = unknowns[:, :_MEMBERS], unknowns[:, _MEMBERS:]
+    limits = height_limits(local, problem.z)
+    patches = Patches(**cells.columns(), **shapes.columns(), weights=weights, plane=plane, limits=limits)
+    first = np.arange(_MEMBERS) == np.zeros((len(centre), 1))
+    errors = left_out_errors(matrix, side, chain[members], first, STRETCH_REACH)
+    return patches, np.where((~unused).sum(axis=1) > 2 * STRETCH_REACH + 4, errors, np.nan)
+
+
+def _closed_up(creases: Creases, z: Array, cut: Array) -> Creases:
+    """With both sides of each break line brought onto it between its nodes."""
+    mesh, sag = creases.mesh, creases.sag
+    triangle, corner = np.nonzero(cut)
+    shares = (np.arange(3) != corner[:, None]) / 2
+    middle = (mesh.xy[mesh.triangles[triangle]] * shares[..., None]).sum(axis=1)
+    wanted = np.where(shares > 0, z[mesh.triangles[triangle]], 0).sum(axis=1) / 2
+    lacking = wanted - creases._blend(middle, np.nan_to_num(wanted), triangle, shares)
+    sag[triangle, corner] = np.nan_to_num(lacking)
+    return creases
+
+
+def _side_means(patches: Patches, solved: Array, node: Array, mesh: Mesh) -> Array:
+    origin = np.zeros((len(patches), 1))
+    sums = patches.basis(AUTOMATIC, mesh.xy, ()).sums(patches.weights, patches.plane, origin, origin)
+    heights = soft_clip(sums[:, 0], *patches.limits.T)
+    count = np.bincount(node, solved, len(mesh.xy))
+    return np.bincount(node, solved * heights, len(mesh.xy)) / np.where(count > 0, count, np.nan)

@@ -1,0 +1,130 @@
+"""Heights between the contours: the ridge, valley and summit points that Haigh added by hand.
+
+Each joins three things that the map says. The spline through the lines gives a height and its
+deviation. The distances to the band's two levels give another. And the ground lies in the band.
+"""
+
+from __future__ import annotations
+
+from typing import Callable
+
+import numpy as np
+from scipy.special import ndtr
+
+from ..arrays import Array, smoothstep
+from ..grid import Bounds
+from ..lines import Lines
+from ..nearest import nearest, search_tree
+from ..samples import Samples
+from ..task import Task
+from .contour_map import ContourMap
+
+SMALLEST = 0.1  # The least distance from a line, in gaps.
+APART = 0.8  # The least distance between guides, in their distance from a line.
+SHARES = (1.0, 0.45)
+HALFWAY = 0.7
+P = [0.65, 0.8, 0.56, 1.56]
+
+Estimate = Callable[[Array, Task], tuple[Array, Array]]
+"""The spline's heights and deviations at some places."""
+
+
+def guide_points(
+    contours: ContourMap, estimate: Estimate, box: Bounds, others: Array, task: Task
+) -> Samples:
+    """Along the middle of the ground between lines, except near the `others`, which know better."""
+    probe, clearance = _places(contours, box, task.part(0, 0.2))
+    probes, sides = contours.sides.probes, contours.sides
+    xy = probes.foot[probe] + clearance[:, None] * probes.normal[probe]
+    say = np.ones(len(xy))
+    if len(others):
+        ratio = nearest(search_tree(others), xy, [1], task.part(0, 0))[0][:, 0] / clearance
+        probe, clearance, xy, say = (v[ratio > 1] for v in (probe, clearance, xy, ratio))
+        say = smoothstep((say - 1) / 2)
+    side, vertex = probes.side[probe], probes.vertex[probe]
+    level = contours.lines.z[vertex]
+    facing = probes.rise[probe] != 0
+    rise = np.where(facing, probes.rise[probe], sides.sense[side] * sides.usual_step[side])
+    far = _distance_to_levels(contours.lines, xy, level + rise, task.part(0.2, 0.4))
+    height, deviation = estimate(xy, task.part(0.4, 1))
+    by_distance = _share_by_distance(clearance, far, contours.gaps[vertex])
+    share = _likeliest_share((height - level) / rise, say * deviation / np.abs(rise), by_distance)
+    return Samples.of(xy, level + rise * share)
+
+
+def _places(contours: ContourMap, box: Bounds, task: Task) -> tuple[Array, Array]:
+    """Well-spaced places, each as a probe and a distance along its normal."""
+    probes, sides = contours.sides.probes, contours.sides
+    gap = contours.gaps[probes.vertex]
+    usable = (sides.sense[probes.side] * sides.usual_step[probes.side] != 0) & (probes.radius > SMALLEST * gap)
+    usable &= contours.trust[probes.vertex] > 0
+    usable &= contours.from_end[probes.vertex] > 0.2 * probes.radius
+    halfway = usable & (probes.rise == 0) & (probes.radius > HALFWAY * gap) if HALFWAY > 0 else usable
+    probe = np.concatenate([np.flatnonzero(usable), np.flatnonzero(halfway)])
+    clearance = probes.radius[probe] * np.repeat(SHARES, [usable.sum(), halfway.sum()])
+    xy = probes.foot[probe] + clearance[:, None] * probes.normal[probe]
+    order = np.argsort(-clearance, kind="stable")
+    order = order[box.contains(xy[order])]
+    kept = order[spaced_out(xy[order], APART * clearance[order], task)]
+    return probe[kept], clearance[kept]
+
+
+def spaced_out(xy: Array, room: Array, task: Task) -> Array:
+    """The indices of places none of which has an earlier one within its `room`."""
+    kept, left = np.empty(0, dtype=np.intp), np.arange(len(xy))
+    while len(left):
+        tree = search_tree(xy[left])
+        distance, index = nearest(tree, xy[left], range(1, 9), task.part(0, 0))
+        crowded = (distance < room[left, None]) & (index < np.arange(len(left))[:, None])
+        leaders = left[~crowded.any(axis=1)]
+        # In a crowd of more than eight, leaders may not have seen each other.
+        if len(leaders) < len(left) and (distance[:, -1] < room[left])[~crowded.any(axis=1)].any():
+            leaders = leaders[spaced_out(xy[leaders], room[leaders], task)]
+        kept = np.append(kept, leaders)
+        distance = nearest(search_tree(xy[leaders]), xy[left], [1], task.part(0, 0))[0][:, 0]
+        left = left[distance >= room[left]]
+    return np.sort(kept)
+
+
+def _distance_to_levels(lines: Lines, xy: Array, wanted: Array, task: Task) -> Array:
+    """From each place to the nearest line at its `wanted` level; infinite if the map has none."""
+    levels, of_vertex = np.unique(lines.z, return_inverse=True)
+    slack = 1e-6 * np.ptp(levels)
+    of_place = np.minimum(np.searchsorted(levels, wanted - slack), len(levels) - 1)
+    of_place[np.abs(levels[of_place] - wanted) > slack] = len(levels)
+    vertices, places = (
+        np.split(np.argsort(of, kind="stable"), np.cumsum(np.bincount(of, minlength=len(levels))))
+        for of in (of_vertex, of_place)
+    )
+    distance = np.full(len(xy), np.inf)
+
+    def measure(level: int) -> None:
+        if len(places[level]):
+            tree = search_tree(lines.xy[vertices[level]])
+            distance[places[level]] = tree.query(xy[places[level]])[0]
+
+    list(task.map(measure, range(len(levels))))
+    return distance
+
+
+def _share_by_distance(near: Array, far: Array, gap: Array) -> Array:
+    """How far up the band a place is. On a summit, the slope outside stands in for the far line."""
+    rounded = P[1] * gap + P[2] * near
+    return near / (near + rounded / (1 + (rounded / (far + 1e-9 * gap)) ** 4) ** 0.25)
+
+
+def _likeliest_share(spline: Array, deviation: Array, by_distance: Array) -> Array:
+    """The two estimates weighted by their variances, and then kept within 0 and 1."""
+    spread = P[0] * by_distance * (1 - by_distance)
+    weight = deviation**2 / (deviation**2 + spread**2 + 1e-300)
+    return truncated_mean(spline + weight * (by_distance - spline), P[3] * np.sqrt(weight) * spread)
+
+
+def truncated_mean(mean: Array, deviation: Array) -> Array:
+    """The mean of a normal variable, given that it lies between 0 and 1."""
+    upper, deviation = mean > 0.5, np.maximum(deviation, 1e-6)
+    mean = np.maximum(np.where(upper, 1 - mean, mean), -6 * deviation)
+    low, high = -mean / deviation, (1 - mean) / deviation
+    density = (np.exp(-(low**2) / 2) - np.exp(-(high**2) / 2)) / np.sqrt(2 * np.pi)
+    inside = mean + deviation * density / (ndtr(-low) - ndtr(-high))
+    return np.where(upper, 1 - inside, inside)

@@ -1,0 +1,121 @@
+"""Water and spot heights, which the finished surface meets exactly."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, smoothstep
+from ..grid import Bounds
+from ..lines import Lines
+from ..nearest import Tree, search_tree
+from ..polygons import Polygons
+from ..surface import State
+from .segments import SegmentIndex
+
+
+@dataclass(frozen=True)
+class Channels:
+    """Ground within `floor` of the lines takes their heights, and eases back over `bank`."""
+
+    index: SegmentIndex
+    floor: float
+    bank: float
+
+    def apply(self, xy: Array, heights: Array) -> Array:
+        reach = self.floor + self.bank + self.index.longest / 2
+        near = np.flatnonzero(np.isfinite(self.index.tree.query(xy, distance_upper_bound=reach)[0]))
+        feet = self.index.feet(xy[near])
+        least = feet.squared.min(axis=1, keepdims=True)
+        slack = 1e-12 * self.bank**2
+        weight = (feet.rank_weight + 1e-9) * ((least + slack) / (feet.squared + slack)) ** 3
+        level = (weight * feet.of(self.index.lines.z)).sum(axis=1) / weight.sum(axis=1)
+        free = smoothstep((np.sqrt(least[:, 0]) - self.floor) / self.bank)
+        heights = heights.copy()
+        heights[near] = level + free * (heights[near] - level)
+        return heights
+
+    def near(self, bounds: Bounds) -> Channels:
+        lines = self.index.lines[self.index.lines_near(bounds)]
+        return Channels(SegmentIndex(lines), self.floor, self.bank)
+
+    def state(self) -> State:
+        return {"lines": self.index.lines.state(), "floor": self.floor, "bank": self.bank}
+
+    @classmethod
+    def from_state(cls, state: State) -> Channels:
+        index = SegmentIndex(Lines.from_state(state["lines"]))
+        return cls(index, float(state["floor"]), float(state["bank"]))
+
+
+@dataclass(frozen=True)
+class Lakes:
+    """Flat inside their shores, which are closed and level."""
+
+    shores: Lines
+    is_hole: Array
+    bank: float
+
+    @cached_property
+    def polygons(self) -> Polygons:
+        return Polygons(self.shores, self.is_hole)
+
+    @cached_property
+    def _banks(self) -> Channels:
+        return Channels(SegmentIndex(self.shores.densified(self.bank)), 0.0, self.bank)
+
+    def levels(self, xy: Array, reach: float = 0.0) -> Array:
+        """The water's level at each place in a lake, or within `reach` of one; else NaN."""
+        index, inside = self._banks.index, self.polygons.contain(xy)
+        rows = np.flatnonzero(inside | (reach > 0))
+        foot = index.feet(xy[rows]).closest()
+        levels = np.full(len(xy), np.nan)
+        wet = inside[rows] | (foot.squared <= reach**2)
+        levels[rows[wet]] = index.lines.z[foot.vertex[wet]]
+        return levels
+
+    def apply(self, xy: Array, heights: Array) -> Array:
+        levels = self.levels(xy)
+        return np.where(np.isnan(levels), self._banks.apply(xy, heights), levels)
+
+    def near(self, bounds: Bounds) -> Lakes:
+        return self
+
+    def state(self) -> State:
+        return {"shores": self.shores.state(), "is_hole": self.is_hole, "bank": self.bank}
+
+    @classmethod
+    def from_state(cls, state: State) -> Lakes:
+        return cls(Lines.from_state(state["shores"]), state["is_hole"], float(state["bank"]))
+
+
+@dataclass(frozen=True)
+class Spots:
+    """What the surface lacks at each spot, added within circles that do not overlap."""
+
+    xy: Array
+    lack: Array
+    radius: Array
+
+    @cached_property
+    def _tree(self) -> Tree:
+        return search_tree(self.xy)
+
+    def apply(self, xy: Array, heights: Array) -> Array:
+        distance, spot = self._tree.query(xy, distance_upper_bound=self.radius.max())
+        spot = np.minimum(spot, len(self.xy) - 1)
+        return heights + self.lack[spot] * smoothstep(1 - distance / self.radius[spot])
+
+    def near(self, bounds: Bounds) -> Spots:
+        wanted = bounds.grown(2 * self.radius.max()).contains(self.xy)
+        wanted[0] = True
+        return Spots(self.xy[wanted], self.lack[wanted], self.radius[wanted])
+
+    def state(self) -> State:
+        return {"xy": self.xy, "lack": self.lack, "radius": self.radius}
+
+    @classmethod
+    def from_state(cls, state: State) -> Spots:
+        return cls(**state)

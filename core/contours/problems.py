@@ -1,0 +1,77 @@
+"""What is wrong with a map, each fault with its place and its reason."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..lines import Lines
+from ..task import Task
+from .contour_map import ContourMap
+from .segments import crossings
+
+
+class Problem(NamedTuple):
+    x: float
+    y: float
+    z: float
+    kind: str
+    reason: str
+
+
+def crossing_contours(contours: Lines, task: Task) -> list[Problem]:
+    here, there = crossings(contours, contours, task)
+    one, other = contours.places(here), contours.places(there)
+    # Lines of one level may touch, as at a saddle, but not pass through each other.
+    through = (np.abs(here - np.round(here)) > 1e-6) & (np.abs(there - np.round(there)) > 1e-6)
+    wrong = (one[:, 2] < other[:, 2]) | ((one[:, 2] == other[:, 2]) & through & (here < there))
+    found = np.column_stack([one, other[:, 2]])[wrong]
+    grain = 1e-7 * np.ptp(contours.xy, axis=0).max()
+    first = np.unique(np.c_[np.round(found[:, :2] / grain), found[:, 2:]], axis=0, return_index=True)[1]
+    return [
+        Problem(x, y, low, "crossing contours", f"The contours at {low:g} and {high:g} meet here.")
+        for x, y, low, high in found[first].tolist()
+    ]
+
+
+def mislabelled_contours(contours: ContourMap) -> list[Problem]:
+    lines, probes, problems = contours.lines, contours.sides.probes, []
+    for line in np.flatnonzero(contours.sides.suspect):
+        vertex = lines.firsts[line] + lines.counts[line] // 2
+        level, beside = lines.z[vertex], []
+        for side in (2 * line, 2 * line + 1):
+            rises = np.sort(probes.rise[(probes.side == side) & (probes.rise != 0)])
+            beside += [level + rises[len(rises) // 2]] if len(rises) else []
+        around = " and ".join(f"{height:g}" for height in sorted(beside))
+        reason = f"This contour is labelled {level:g}, but runs beside {around}."
+        problems.append(Problem(*lines.xy[vertex], level, "mislabelled contour", reason))
+    return problems
+
+
+def spots_off_band(xy: Array, z: Array, low: Array, high: Array) -> list[Problem]:
+    return [
+        Problem(x, y, height, "spot height outside its band", f"The height {height:g} lies where the contours allow {least:g} to {most:g}.")
+        for x, y, height, least, most in np.column_stack([xy, z, low, high]).tolist()
+    ]
+
+
+def spots_in_lakes(xy: Array, z: Array, levels: Array) -> list[Problem]:
+    return [
+        Problem(x, y, height, "spot height in a lake", f"The height {height:g} lies in a lake at {level:g}, which was kept flat.")
+        for x, y, height, level in np.column_stack([xy, z, levels]).tolist()
+    ]
+
+
+def climbing_streams(climbs: Array) -> list[Problem]:
+    return [
+        Problem(x, y, z, "stream must climb", f"The stream would have to climb to {z:g} here. A channel was cut instead.")
+        for x, y, z in climbs.tolist()
+    ]
+
+
+def summary(problems: list[Problem]) -> str:
+    counts = Counter(problem.kind for problem in problems)
+    return "; ".join(f"{kind}: {count:,}" for kind, count in counts.items())

@@ -1,0 +1,89 @@
+"""A smooth surface, finished by the lines and points of a contour map."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, slices
+from ..grid import Bounds, Grid
+from ..rbf.layout import calmed
+from ..surface import State, Surface
+from .bands import Bands
+from .creased import Creases
+from .pins import Channels, Lakes, Spots
+
+FINISHES: dict[str, Any] = {
+    "creases": Creases,
+    "bands": Bands,
+    "streams": Channels,
+    "lakes": Lakes,
+    "spots": Spots,
+}
+"""In the order in which they are applied, so that the later ones outrank the earlier."""
+_PLACES_AT_ONCE = 16_384
+
+
+@dataclass(frozen=True, eq=False)
+class TerrainSurface(Surface):
+    kind = "terrain"
+
+    smooth: Surface
+    finishes: dict[str, Any]
+    """Some of FINISHES, by name. Each has `apply(xy, heights)`, `near` and `state`."""
+    box: Bounds
+    spacing: float
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.box
+
+    @property
+    def resolution(self) -> float:
+        return self.spacing
+
+    def heights(self, xy: Array) -> Array:
+        xy = np.asarray(xy, dtype=float)
+        heights = self.smooth.heights(xy)
+        finite = np.isfinite(heights)
+        heights[finite] = self._finished(xy[finite], heights[finite])
+        return heights
+
+    def tile(self, grid: Grid) -> Array:
+        return self._finished(grid.centres(), self.smooth.tile(grid).ravel()).reshape(grid.shape)
+
+    def with_finish(self, name: str, finish: Any) -> TerrainSurface:
+        return TerrainSurface(self.smooth, {**self.finishes, name: finish}, self.box, self.spacing)
+
+    def _finished(self, xy: Array, heights: Array) -> Array:
+        for part in slices(len(xy), _PLACES_AT_ONCE):
+            places = self._calmed(xy[part])
+            for name in filter(self.finishes.__contains__, FINISHES):
+                heights[part] = self.finishes[name].apply(places, heights[part])
+        return heights
+
+    def _calmed(self, xy: Array) -> Array:
+        west, south, east, north = self.box
+        extent = max(self.box.width, self.box.height)
+        return np.c_[calmed(xy[:, 0], west, east, extent), calmed(xy[:, 1], south, north, extent)]
+
+    def near(self, bounds: Bounds) -> Surface:
+        drawn_in = Bounds.around(self._calmed(np.reshape(bounds, (2, 2))))
+        finishes = {name: finish.near(drawn_in) for name, finish in self.finishes.items()}
+        return TerrainSurface(self.smooth.near(bounds), finishes, self.box, self.spacing)
+
+    def state(self) -> State:
+        return {
+            "smooth": self.smooth,
+            "finishes": {name: finish.state() for name, finish in self.finishes.items()},
+            "bounds": list(self.box),
+            "resolution": self.spacing,
+        }
+
+    @classmethod
+    def from_state(cls, state: State) -> Surface:
+        finishes = {name: FINISHES[name].from_state(s) for name, s in state["finishes"].items()}
+        box = Bounds(*map(float, state["bounds"]))
+        return cls(state["smooth"], finishes, box, float(state["resolution"]))
