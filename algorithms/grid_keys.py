@@ -111,6 +111,17 @@ class RasterPlan:
             self.job.task.info(f"Pixel size chosen: {self._grid.pixel:g}.")
         return self._grid
 
+    def follow(self, raster: Bounds, pixel: float) -> None:
+        """If the pixel size is blank, use that of a raster; and its cells, if the extent is too."""
+        if self._grid is None:
+            west = raster.west - math.ceil((raster.west - self.data.west) / pixel - 1e-6) * pixel
+            north = (
+                raster.north + math.ceil((self.data.north - raster.north) / pixel - 1e-6) * pixel
+            )
+            box = self.extent or self.data._replace(west=west, north=north)
+            self._grid = Grid.covering(box, pixel)
+            self.job.task.info(f"Pixel size chosen: {pixel:g}.")
+
     def write(
         self, key: str, surface: Any, task: Task, style: Any = "relief", bands: int = 1
     ) -> None:

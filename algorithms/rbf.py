@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 
+from ..core.contours.features import Features
 from ..core.errors import InputError
 from ..core.fit import Method
 from ..core.rbf.kernels import AUTOMATIC, KERNELS
@@ -75,6 +76,7 @@ class Rbf(SurfaceAlgorithm):
         ]
 
     def method(self, job: Job, site: Site) -> Method:
+        from ..core.contours.fit import fit_terrain
         from ..core.rbf.fit import HAIGH_KAPPA, RbfOptions, fit_rbf
 
         kernel, kappa = KERNELS[job.choice("KERNEL")], job.number("SHAPE_FACTOR")
@@ -87,6 +89,9 @@ class Rbf(SurfaceAlgorithm):
             raise InputError("Give SMOOTHING or ask to estimate it (AUTO_SMOOTHING), but not both.")
         if (tuned or kappa is not None) and (kernel is AUTOMATIC or not kernel.has_width):
             job.task.warn(f"The {kernel.name} kernel has no shape factor, so that was not used.")
+        exact = not (smoothing or job.flag("AUTO_SMOOTHING") or job.text("SIGMA_FIELD"))
+        if kernel is AUTOMATIC and exact and site.ground.lines.level.any():
+            return functools.partial(fit_terrain, features=Features(site.ground.lines))
         options = RbfOptions(
             kernel,
             per_point=job.choice("SHAPE_MODE") == 0,

@@ -37,11 +37,11 @@ class Ground:
         xy, count = move(self.xy), len(self.points)
         return Ground(self.points.moved(xy[:count]), self.lines.moved(xy[count:]))
 
-    def samples(self, task: Task) -> Samples:
+    def samples(self, task: Task, spacing: float = 1.0) -> Samples:
         """The points, and well-spaced points along the lines, with duplicates merged."""
         if not len(self.lines):
             return tidy(self.points, task)
-        along = contour_samples(self.lines, task)
+        along = contour_samples(self.lines, task, spacing)
         task.info(
             f"{len(self.lines):,} line(s) with {len(self.lines.z):,} vertices "
             f"were resampled to {len(along):,} points."

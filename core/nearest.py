@@ -38,3 +38,20 @@ def typical_spacing(xy: Array, tree: Tree = None) -> float:
     tree = search_tree(xy) if tree is None else tree
     reach = tree.query(xy[evenly_chosen(len(xy), 2000)], [neighbours + 1])[0]
     return float(np.median(reach) * np.sqrt(np.pi / max(neighbours, 1))) or 1.0
+
+
+def spaced_out(xy: Array, room: Array, task: Task) -> Array:
+    """The indices of places none of which has an earlier one within its `room`."""
+    kept, left = np.empty(0, dtype=np.intp), np.arange(len(xy))
+    while len(left):
+        tree = search_tree(xy[left])
+        distance, index = nearest(tree, xy[left], range(1, 9), task.part(0, 0))
+        crowded = (distance < room[left, None]) & (index < np.arange(len(left))[:, None])
+        leaders = left[~crowded.any(axis=1)]
+        # In a crowd of more than eight, leaders may not have seen each other.
+        if len(leaders) < len(left) and (distance[:, -1] < room[left])[~crowded.any(axis=1)].any():
+            leaders = leaders[spaced_out(xy[leaders], room[leaders], task)]
+        kept = np.append(kept, leaders)
+        distance = nearest(search_tree(xy[leaders]), xy[left], [1], task.part(0, 0))[0][:, 0]
+        left = left[distance >= room[left]]
+    return np.sort(kept)

@@ -31,7 +31,9 @@ class Barriers:
         """Lines that cross or touch get a node in common."""
         lines = lines.with_positions(crossings(lines, lines, task)[0])
         box = Bounds.around(lines.xy)
-        pairs = search_tree(lines.xy).query_pairs(1e-7 * max(box.width, box.height), output_type="ndarray")
+        pairs = search_tree(lines.xy).query_pairs(
+            1e-7 * max(box.width, box.height), output_type="ndarray"
+        )
         links = coo_matrix((np.ones(len(pairs)), pairs.T), (len(lines.z), len(lines.z)))
         node = connected_components(links, directed=False)[1]
         known = np.isfinite(lines.z)
@@ -47,7 +49,9 @@ def divided(lines: Lines, spacing: float) -> Lines:
     if not len(lines):
         return lines
     length = lines.travelled[lines.lasts][lines.owner]
-    return lines.densified(np.maximum(np.minimum(spacing, length / 8), lines.steps.sum() / _MOST_NODES))
+    return lines.densified(
+        np.maximum(np.minimum(spacing, length / 8), lines.steps.sum() / _MOST_NODES)
+    )
 
 
 def continuations(cliffs: Lines, data: Array, spacing: float) -> Lines:

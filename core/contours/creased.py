@@ -60,13 +60,19 @@ class Creases:
             values[place[part], corner[part]] = soft_clip(sums[:, 0], *own.limits.T)
         weight = shares**2 * np.where(patch == -2, 1e-12, 1)
         bulge = 4 * shares[:, [1, 2, 0]] * shares[:, [2, 0, 1]]
-        return (weight * values).sum(axis=1) / weight.sum(axis=1) + (bulge * self.sag[triangle]).sum(axis=1)
+        return (weight * values).sum(axis=1) / weight.sum(axis=1) + (
+            bulge * self.sag[triangle]
+        ).sum(axis=1)
 
     def near(self, bounds: Bounds) -> Creases:
         return self  # A walk through the mesh needs all of it.
 
     def state(self) -> State:
-        return {**vars(self), "patches": self.patches.columns(), "mesh": [self.mesh.xy, self.mesh.triangles, self.mesh.neighbours]}
+        return {
+            **vars(self),
+            "patches": self.patches.columns(),
+            "mesh": [self.mesh.xy, self.mesh.triangles, self.mesh.neighbours],
+        }
 
     @classmethod
     def from_state(cls, state: State) -> Creases:
@@ -114,7 +120,9 @@ def fit_creases(samples: Samples, barriers: Barriers, task: Task) -> CreaseFit:
     creases = _closed_up(Creases(mesh, stacked, patch[wedge], np.zeros(cut.shape)), z, cut)
     errors = np.full(len(z), np.nan)
     errors[node[rows]] = np.concatenate(left_out)
-    return CreaseFit(creases, errors[:count], _side_means(stacked, solved, node[rows], mesh)[count : len(xy) - 4])
+    return CreaseFit(
+        creases, errors[:count], _side_means(stacked, solved, node[rows], mesh)[count : len(xy) - 4]
+    )
 
 
 def _links(wedge: Array, xy: Array, on_line: Array, in_frame: Array) -> Any:
@@ -150,7 +158,9 @@ def _members(rows: Array, links: Any, passable: Array, has_height: Array, xy: Ar
     return members
 
 
-def _solve(centre: Array, members: Array, xy: Array, z: Array, chain: Array) -> tuple[Patches, Array]:
+def _solve(
+    centre: Array, members: Array, xy: Array, z: Array, chain: Array
+) -> tuple[Patches, Array]:
     """The patches, and the held-out error of each one's first member."""
     # Both sides of a break line's last stretch lead to the same nodes.
     repeated = np.triu(members[:, :, None] == members[:, None], 1).any(axis=1)
@@ -161,7 +171,9 @@ def _solve(centre: Array, members: Array, xy: Array, z: Array, chain: Array) -> 
     shapes, local = Shapes.plain(len(centre), _WIDTH, _BEND), cells.local(xy)
     apart = np.hypot(*(local[:, 1] - local[:, 0]).T)
     shapes = replace(shapes, width=np.minimum(shapes.width, 0.1 * apart))
-    problem = Problem(local, z[members], 0 * z[members], shapes.width[:, None], shapes.bend, shapes.stretch)
+    problem = Problem(
+        local, z[members], 0 * z[members], shapes.width[:, None], shapes.bend, shapes.stretch
+    )
     matrix, side = system(problem.basis(AUTOMATIC), 3, problem, 0 * radius, 0 * radius)
     diagonal = np.einsum("pii->pi", matrix)
     diagonal[:, :_MEMBERS] += np.where(unused, 1e15, 1e-12)
@@ -170,7 +182,9 @@ def _solve(centre: Array, members: Array, xy: Array, z: Array, chain: Array) -> 
     unknowns[:, -1] += problem.z.mean(axis=1)
     weights, plane = unknowns[:, :_MEMBERS], unknowns[:, _MEMBERS:]
     limits = height_limits(local, problem.z)
-    patches = Patches(**cells.columns(), **shapes.columns(), weights=weights, plane=plane, limits=limits)
+    patches = Patches(
+        **cells.columns(), **shapes.columns(), weights=weights, plane=plane, limits=limits
+    )
     first = np.arange(_MEMBERS) == np.zeros((len(centre), 1))
     errors = left_out_errors(matrix, side, chain[members], first, STRETCH_REACH)
     return patches, np.where((~unused).sum(axis=1) > 2 * STRETCH_REACH + 4, errors, np.nan)
@@ -190,7 +204,9 @@ def _closed_up(creases: Creases, z: Array, cut: Array) -> Creases:
 
 def _side_means(patches: Patches, solved: Array, node: Array, mesh: Mesh) -> Array:
     origin = np.zeros((len(patches), 1))
-    sums = patches.basis(AUTOMATIC, mesh.xy, ()).sums(patches.weights, patches.plane, origin, origin)
+    sums = patches.basis(AUTOMATIC, mesh.xy, ()).sums(
+        patches.weights, patches.plane, origin, origin
+    )
     heights = soft_clip(sums[:, 0], *patches.limits.T)
     count = np.bincount(node, solved, len(mesh.xy))
     return np.bincount(node, solved * heights, len(mesh.xy)) / np.where(count > 0, count, np.nan)

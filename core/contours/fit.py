@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, smoothstep
 from ..fit import Fit
 from ..lines import Lines
-from ..nearest import search_tree, typical_spacing
+from ..nearest import search_tree, spaced_out, typical_spacing
 from ..samples import Samples, require_area
 from ..task import Task
 from . import problems as faults
@@ -17,7 +17,7 @@ from .bands import Bands
 from .barriers import continuations, divided
 from .contour_map import ContourMap
 from .features import Features
-from .guides import guide_points, spaced_out
+from .guides import NO_GUIDES, Guides, guide_points
 from .pins import Spots
 from .problems import Problem
 from .segments import crossings
@@ -30,7 +30,7 @@ from .water import Water, heights_on_threads, water_levels
 @dataclass
 class TerrainFit(Fit):
     problems: list[Problem] = field(default_factory=list)
-    guides: Samples | None = None
+    guides: Guides = NO_GUIDES
     """The points that were added between the contours."""
 
 
@@ -50,7 +50,9 @@ class _Builder:
         heighted = np.vstack([samples.xy, breaklines.xy[np.isfinite(breaklines.z)]])
         require_area(heighted)
         self.spacing = typical_spacing(samples.xy if len(samples) > 2 else heighted)
-        self.breaklines = _with_contour_heights(divided(breaklines, self.spacing), self.contours, task)
+        self.breaklines = _with_contour_heights(
+            divided(breaklines, self.spacing), self.contours, task
+        )
         self.cliffs = divided(cliffs, self.spacing)
         self.cut_points = self.breaklines.joined(self.cliffs).densified(self.spacing / 4).xy
         if len(cliffs):
@@ -71,7 +73,7 @@ class _Builder:
         kept = ~overruled & ~self._drowned(water)
         wet = self._water_samples(water, samples.xy[kept])
         guides = self._guides(first, water, wet, task.part(0.45, 0.6))
-        every = samples[kept].joined(wet).joined(guides)
+        every = samples[kept].joined(wet).joined(guides.points)
         surface = self._spline(every, True, task.part(0.6, 0.9).quiet()).surface
         surface = self._finished(surface, bands, water, kept, task.part(0.9, 1))
 
@@ -85,10 +87,14 @@ class _Builder:
                 f"The map has {len(self.problems):,} problem(s) ({faults.summary(self.problems)}). "
                 "The Problems output of the terrain algorithm shows where."
             )
-        return TerrainFit(surface, samples, held_out, self._choices(guides), None, self.problems, guides)
+        return TerrainFit(
+            surface, samples, held_out, self._choices(guides), None, self.problems, guides
+        )
 
     def _spline(self, samples: Samples, calm: bool, task: Task) -> Spline:
-        return Spline.through(samples, self.breaklines.joined(self.cliffs), self.spacing, calm, task)
+        return Spline.through(
+            samples, self.breaklines.joined(self.cliffs), self.spacing, calm, task
+        )
 
     def _bands(self) -> tuple[Bands | None, Array]:
         """The bands, as yet with nothing to correct, and the samples that break lines overrule."""
@@ -155,9 +161,9 @@ class _Builder:
         chosen = clear[spaced_out(lines.xy[clear], room, self.task)]
         return Samples.of(lines.xy[chosen], lines.z[chosen])
 
-    def _guides(self, first: Spline, water: Water, wet: Samples, task: Task) -> Samples:
+    def _guides(self, first: Spline, water: Water, wet: Samples, task: Task) -> Guides:
         if self.map is None:
-            return wet[:0]
+            return NO_GUIDES
         cliffs = search_tree(self.cliffs.xy) if len(self.cliffs) else None
 
         def estimate(xy: Array, task: Task) -> tuple[Array, Array]:
@@ -170,7 +176,10 @@ class _Builder:
 
         others = np.vstack([self.samples.xy[self.is_spot], wet.xy, self.cut_points])
         guides = guide_points(self.map, estimate, first.surface.bounds, others, task)
-        return guides[np.isnan(water.lakes.levels(guides.xy))] if water.lakes else guides
+        if water.lakes is None:
+            return guides
+        dry = np.isnan(water.lakes.levels(guides.points.xy))
+        return Guides(guides.points[dry], guides.landform[dry])
 
     def _finished(
         self, surface: TerrainSurface, bands: Bands | None, water: Water, kept: Array, task: Task
@@ -188,7 +197,7 @@ class _Builder:
         radius = search_tree(self.samples.xy).query(spots.xy, [2])[0][:, 0] / 2
         return surface.with_finish("spots", Spots(spots.xy, lack, np.minimum(radius, self.spacing)))
 
-    def _choices(self, guides: Samples) -> dict[str, str]:
+    def _choices(self, guides: Guides) -> dict[str, str]:
         if self.map is None:
             return {"Contours": "none, so no bands"}
         sides = self.map.sides
@@ -196,7 +205,7 @@ class _Builder:
         return {
             "Contour interval": f"{sides.interval:g} as a rule",
             "Bands": f"known along {known:.1%} of the contours",
-            "Ridge, valley and summit points added": f"{len(guides):,}",
+            "Ridge, valley and summit points added": f"{len(guides.points):,}",
         }
 
 

@@ -6,6 +6,7 @@ deviation. The distances to the band's two levels give another. And the ground l
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Callable
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.special import ndtr
 from ..arrays import Array, smoothstep
 from ..grid import Bounds
 from ..lines import Lines
-from ..nearest import nearest, search_tree
+from ..nearest import nearest, search_tree, spaced_out
 from ..samples import Samples
 from ..task import Task
 from .contour_map import ContourMap
@@ -29,9 +30,19 @@ Estimate = Callable[[Array, Task], tuple[Array, Array]]
 """The spline's heights and deviations at some places."""
 
 
+@dataclass(frozen=True)
+class Guides:
+    points: Samples
+    landform: Array
+    """1 on a ridge or a summit, -1 in a valley or a hollow, 0 on a slope."""
+
+
+NO_GUIDES = Guides(Samples.of(np.empty((0, 2)), np.empty(0)), np.empty(0))
+
+
 def guide_points(
     contours: ContourMap, estimate: Estimate, box: Bounds, others: Array, task: Task
-) -> Samples:
+) -> Guides:
     """Along the middle of the ground between lines, except near the `others`, which know better."""
     probe, clearance = _places(contours, box, task.part(0, 0.2))
     probes, sides = contours.sides.probes, contours.sides
@@ -49,17 +60,22 @@ def guide_points(
     height, deviation = estimate(xy, task.part(0.4, 1))
     by_distance = _share_by_distance(clearance, far, contours.gaps[vertex])
     share = _likeliest_share((height - level) / rise, say * deviation / np.abs(rise), by_distance)
-    return Samples.of(xy, level + rise * share)
+    on_axis = ~facing & (probes.facing[probe] >= 0) & (clearance == probes.radius[probe])
+    return Guides(Samples.of(xy, level + rise * share), np.sign(rise) * on_axis)
 
 
 def _places(contours: ContourMap, box: Bounds, task: Task) -> tuple[Array, Array]:
     """Well-spaced places, each as a probe and a distance along its normal."""
     probes, sides = contours.sides.probes, contours.sides
     gap = contours.gaps[probes.vertex]
-    usable = (sides.sense[probes.side] * sides.usual_step[probes.side] != 0) & (probes.radius > SMALLEST * gap)
+    usable = (sides.sense[probes.side] * sides.usual_step[probes.side] != 0) & (
+        probes.radius > SMALLEST * gap
+    )
     usable &= contours.trust[probes.vertex] > 0
     usable &= contours.from_end[probes.vertex] > 0.2 * probes.radius
-    halfway = usable & (probes.rise == 0) & (probes.radius > HALFWAY * gap) if HALFWAY > 0 else usable
+    halfway = (
+        usable & (probes.rise == 0) & (probes.radius > HALFWAY * gap) if HALFWAY > 0 else usable
+    )
     probe = np.concatenate([np.flatnonzero(usable), np.flatnonzero(halfway)])
     clearance = probes.radius[probe] * np.repeat(SHARES, [usable.sum(), halfway.sum()])
     xy = probes.foot[probe] + clearance[:, None] * probes.normal[probe]
@@ -67,23 +83,6 @@ def _places(contours: ContourMap, box: Bounds, task: Task) -> tuple[Array, Array
     order = order[box.contains(xy[order])]
     kept = order[spaced_out(xy[order], APART * clearance[order], task)]
     return probe[kept], clearance[kept]
-
-
-def spaced_out(xy: Array, room: Array, task: Task) -> Array:
-    """The indices of places none of which has an earlier one within its `room`."""
-    kept, left = np.empty(0, dtype=np.intp), np.arange(len(xy))
-    while len(left):
-        tree = search_tree(xy[left])
-        distance, index = nearest(tree, xy[left], range(1, 9), task.part(0, 0))
-        crowded = (distance < room[left, None]) & (index < np.arange(len(left))[:, None])
-        leaders = left[~crowded.any(axis=1)]
-        # In a crowd of more than eight, leaders may not have seen each other.
-        if len(leaders) < len(left) and (distance[:, -1] < room[left])[~crowded.any(axis=1)].any():
-            leaders = leaders[spaced_out(xy[leaders], room[leaders], task)]
-        kept = np.append(kept, leaders)
-        distance = nearest(search_tree(xy[leaders]), xy[left], [1], task.part(0, 0))[0][:, 0]
-        left = left[distance >= room[left]]
-    return np.sort(kept)
 
 
 def _distance_to_levels(lines: Lines, xy: Array, wanted: Array, task: Task) -> Array:

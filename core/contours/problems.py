@@ -30,7 +30,9 @@ def crossing_contours(contours: Lines, task: Task) -> list[Problem]:
     wrong = (one[:, 2] < other[:, 2]) | ((one[:, 2] == other[:, 2]) & through & (here < there))
     found = np.column_stack([one, other[:, 2]])[wrong]
     grain = 1e-7 * np.ptp(contours.xy, axis=0).max()
-    first = np.unique(np.c_[np.round(found[:, :2] / grain), found[:, 2:]], axis=0, return_index=True)[1]
+    first = np.unique(
+        np.c_[np.round(found[:, :2] / grain), found[:, 2:]], axis=0, return_index=True
+    )[1]
     return [
         Problem(x, y, low, "crossing contours", f"The contours at {low:g} and {high:g} meet here.")
         for x, y, low, high in found[first].tolist()
@@ -53,21 +55,39 @@ def mislabelled_contours(contours: ContourMap) -> list[Problem]:
 
 def spots_off_band(xy: Array, z: Array, low: Array, high: Array) -> list[Problem]:
     return [
-        Problem(x, y, height, "spot height outside its band", f"The height {height:g} lies where the contours allow {least:g} to {most:g}.")
+        Problem(
+            x,
+            y,
+            height,
+            "spot height outside its band",
+            f"The height {height:g} lies where the contours allow {least:g} to {most:g}.",
+        )
         for x, y, height, least, most in np.column_stack([xy, z, low, high]).tolist()
     ]
 
 
 def spots_in_lakes(xy: Array, z: Array, levels: Array) -> list[Problem]:
     return [
-        Problem(x, y, height, "spot height in a lake", f"The height {height:g} lies in a lake at {level:g}, which was kept flat.")
+        Problem(
+            x,
+            y,
+            height,
+            "spot height in a lake",
+            f"The height {height:g} lies in a lake at {level:g}, which was kept flat.",
+        )
         for x, y, height, level in np.column_stack([xy, z, levels]).tolist()
     ]
 
 
 def climbing_streams(climbs: Array) -> list[Problem]:
     return [
-        Problem(x, y, z, "stream must climb", f"The stream would have to climb to {z:g} here. A channel was cut instead.")
+        Problem(
+            x,
+            y,
+            z,
+            "stream must climb",
+            f"The stream would have to climb to {z:g} here. A channel was cut instead.",
+        )
         for x, y, z in climbs.tolist()
     ]
 

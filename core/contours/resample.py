@@ -9,10 +9,12 @@ import numpy as np
 from ..arrays import Array, ragged_range
 from ..grid import Bounds
 from ..lines import Lines
-from ..nearest import nearest, search_tree
+from ..nearest import nearest, search_tree, spaced_out
 from ..samples import Samples
 from ..task import Task
 
+CLOSEST = 0.15
+"""The least distance between samples of one level, as a share of their spacing."""
 BEND_TOLERANCE = 0.05
 """How far a line may stray from the chord between two samples, as a share of their spacing."""
 
@@ -20,7 +22,13 @@ BEND_TOLERANCE = 0.05
 def contour_samples(lines: Lines, task: Task, spacing: float = 1.0) -> Samples:
     """Samples `spacing` times the distance to the next contour apart, and closer round bends."""
     lines, gaps = with_gaps(lines, task)
-    return resampled(lines, spacing * gaps).samples()
+    positions = stations(lines, spacing * gaps, BEND_TOLERANCE)
+    samples = lines.at(positions).samples()
+    # Close samples round a tiny ring or across a thin tongue would force the ground level there.
+    room = CLOSEST * spacing * np.interp(positions, np.arange(len(gaps)), gaps)
+    room[~lines.level[lines.owner[positions.astype(np.intp)]]] = 0
+    apart = np.column_stack([samples.xy, np.unique(samples.z, return_inverse=True)[1] * room.max()])
+    return samples[spaced_out(apart, room + 1e-9 * gaps.min(), task)]
 
 
 def with_gaps(lines: Lines, task: Task) -> tuple[Lines, Array]:
@@ -41,13 +49,8 @@ def with_gaps(lines: Lines, task: Task) -> tuple[Lines, Array]:
     return lines, gaps
 
 
-def resampled(lines: Lines, spacing: Array, tolerance: float = BEND_TOLERANCE) -> Lines:
-    """Vertices at the bends, and between them about `spacing` (one value a vertex) apart."""
-    return lines.at(stations(lines, spacing, tolerance))
-
-
 def stations(lines: Lines, spacing: Array, tolerance: float) -> Array:
-    """Where `resampled` puts its vertices, as positions for `Lines.at`."""
+    """Positions (see `Lines.at`) at the bends, and between them each vertex's `spacing` apart."""
     corners = np.flatnonzero(bends(lines, tolerance * spacing))
     # Along the lines in units of the local spacing; the extra step keeps lines apart.
     strides = lines.steps / ((spacing + np.roll(spacing, -1)) / 2)

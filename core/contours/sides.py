@@ -108,7 +108,9 @@ def _probes(lines: Lines, gaps: Array, normals: Array, cliffs: Array, task: Task
     return Probes(vertex, 2 * lines.owner[vertex] + right, foot, normal, radius, facing, rise)
 
 
-def _shrink(tree: Tree, foot: Array, normal: Array, start: Array, part: slice) -> tuple[Array, Array]:
+def _shrink(
+    tree: Tree, foot: Array, normal: Array, start: Array, part: slice
+) -> tuple[Array, Array]:
     """The radius at which each circle holds no vertex, and the last vertex that it held."""
     foot, normal, radius = foot[part], normal[part], start[part].copy()
     touched, rows = np.full(len(foot), -1), np.arange(len(foot))

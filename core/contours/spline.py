@@ -34,7 +34,9 @@ class Spline:
     barriers: Barriers | None
 
     @classmethod
-    def through(cls, samples: Samples, cuts: Lines, spacing: float, calm: bool, task: Task) -> Spline:
+    def through(
+        cls, samples: Samples, cuts: Lines, spacing: float, calm: bool, task: Task
+    ) -> Spline:
         """`cuts` are break lines, with heights, and cliffs, with NaN. `calm`: see `rbf.gaps`."""
         used = np.ones(len(samples), dtype=bool)
         barriers = Barriers.of(cuts, task) if len(cuts) else None
@@ -55,7 +57,9 @@ class Spline:
         if not barriers:
             return cls(surface, solved, None, place, None)
         creased = fit_creases(samples[used], barriers, task.part(0.5, 0.8))
-        return cls(surface.with_finish("creases", creased.creases), solved, creased, place, barriers)
+        return cls(
+            surface.with_finish("creases", creased.creases), solved, creased, place, barriers
+        )
 
     def held_out(self, task: Task, most: int | None) -> Array:
         """As `Fit.held_out`."""

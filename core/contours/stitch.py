@@ -31,7 +31,8 @@ def stitched(lines: Lines) -> Lines:
     partner[one], partner[other] = other, one
     chains = _chains(partner)
     paths = [
-        np.concatenate([_from_to(vertex[end], vertex[end ^ 1]) for end in chain]) for chain in chains
+        np.concatenate([_from_to(vertex[end], vertex[end ^ 1]) for end in chain])
+        for chain in chains
     ]
     order, counts = np.concatenate(paths), np.array([len(path) for path in paths])
     sigma = lines.sigma[[chain[0] // 2 for chain in chains]]

@@ -25,7 +25,9 @@ class Profiles:
     """(x, y, height) of each known height that a stream would have to climb to."""
 
 
-def falling(streams: Lines, known: Array, in_lake: Array, ground: Array, interval: float, snap: float) -> Profiles:
+def falling(
+    streams: Lines, known: Array, in_lake: Array, ground: Array, interval: float, snap: float
+) -> Profiles:
     """`known` is each vertex's height on a contour or a lake, else NaN; `ground` is an estimate.
 
     A stream that ends within `snap` of another joins it.
@@ -74,7 +76,9 @@ def _backwards(streams: Lines, node: Array, known: Array, ground: Array, interva
     sure = (high > low) | ((ends[0] < low) & (high < ends[1]) & np.isfinite(low))
     sure |= np.abs(drop) > interval
     first, count = streams.segments[~sure[streams.owner[streams.segments]]], node.max() + 1
-    graph = coo_matrix((streams.steps[first], (node[first], node[first + 1])), (count, count)).tocsr()
+    graph = coo_matrix(
+        (streams.steps[first], (node[first], node[first + 1])), (count, count)
+    ).tocsr()
     reach = connected_components(graph, directed=False)[1]
     mouths = np.where(drop >= 0, streams.lasts, streams.firsts)
     carried_on = sure[streams.owner]
@@ -91,7 +95,9 @@ def _backwards(streams: Lines, node: Array, known: Array, ground: Array, interva
 
 
 class _Network:
-    def __init__(self, upper: Array, lower: Array, length: Array, still: Array, least_grade: float) -> None:
+    def __init__(
+        self, upper: Array, lower: Array, length: Array, still: Array, least_grade: float
+    ) -> None:
         count, self.still, self.least_grade = len(still), still.tolist(), least_grade
         self.below: list[list[tuple[int, float]]] = [[] for _ in range(count)]
         for start, end, step in zip(upper.tolist(), lower.tolist(), length.tolist()):
@@ -130,9 +136,7 @@ class _Network:
             heights[node] = heights[lower] + step * max(grade, least_grade if guessed else 0.0)
         return heights
 
-    def _aims(
-        self, fixed: list[float], estimate: list[float]
-    ) -> list[tuple[bool, float, float]]:
+    def _aims(self, fixed: list[float], estimate: list[float]) -> list[tuple[bool, float, float]]:
         """For each node, the height upstream to rise towards: whether a guess, and how far off."""
         aims = [(True, height, 0.0) for height in estimate]
         for node in self.order:

@@ -89,4 +89,6 @@ def _on_streams(lakes: Lakes, guessed: Array, streams: Lines, snap: float) -> La
     number, z = met[np.isfinite(met)].astype(np.intp), streams.z[np.isfinite(met)]
     count = np.bincount(number, minlength=lake[-1] + 1)
     mean = np.bincount(number, z, len(count)) / np.maximum(count, 1)
-    return replace(lakes, shores=replace(shores, z=np.where(guessed & (count[lake] > 0), mean[lake], shores.z)))
+    return replace(
+        lakes, shores=replace(shores, z=np.where(guessed & (count[lake] > 0), mean[lake], shores.z))
+    )

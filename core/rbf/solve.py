@@ -18,7 +18,7 @@ MISFIT = 1e-6
 """How far a solution may miss its own equations, as a share of the patch's relief."""
 OVERSHOOT = 0.75
 """How far it may swing past its heights between them, as a share of the same."""
-_ATTEMPTS = 24
+_ATTEMPTS, _NARROWINGS = 24, 8
 
 
 @dataclass(frozen=True)
@@ -55,14 +55,14 @@ def solve_patches(kernel: Kernel, terms: int, problem: Problem) -> Solution:
         relief = np.ptp(trial.z, axis=1) + 1e-9 * np.abs(trial.z[:, 0])
         misfit = np.abs(linalg.matmul(matrix, unknowns) - side)[:, :size, 0].max(axis=1)
         sound = misfit <= MISFIT * relief
-        if kernel.has_width and kernel is not AUTOMATIC:
+        if kernel.has_width and kernel is not AUTOMATIC and attempt < _NARROWINGS:
             sound &= _overshoot(basis, trial, weights, plane) <= OVERSHOOT * relief
         rows = rows[~sound]
         if not len(rows):
             return solution
         if kernel.has_width:
-            solution.narrowing[rows] *= 0.5 if attempt < 8 else 0.1
-        if not kernel.has_width or attempt >= 8:
+            solution.narrowing[rows] *= 0.5 if attempt < _NARROWINGS else 0.1
+        if not kernel.has_width or attempt >= _NARROWINGS:
             solution.jitter[rows] = np.maximum(10 * solution.jitter[rows], 1e-13)
     raise InputError(
         f"The {kernel.name} equations are too ill-conditioned to solve, even after repair. "

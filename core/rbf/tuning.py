@@ -62,13 +62,15 @@ def _coverage(cells: Cells, points: Points) -> Array:
     """For each patch: its points' mean spacing in radii, and how evenly they cover it, 0 to 1.
 
     On a ship's track the points are far closer together than the places that the patch must
-    fill, and a direction read between them would draw streaks across the gap.
+    fill, and a direction read between them would draw streaks across the gap. A contour is
+    level along itself whatever the ground, so its samples tell no direction either.
     """
     apart = spacing_in_radii(cells, points)
     if not np.isfinite(cells.side[0]):
         return np.array([apart, [1.0]])
     gap = points.tree.query(cells.centre[:, None] + cells.side[:, None, None] * QUARTERS)[0]
-    return np.array([apart, 1 - smoothstep((gap.mean(axis=1) / cells.radius / apart - 1.5) / 3)])
+    evenness = 1 - smoothstep((gap.mean(axis=1) / cells.radius / apart - 1.5) / 3)
+    return np.array([apart, evenness * np.mean(points.samples.chain[cells.members] < 0, axis=1)])
 
 
 def spacing_in_radii(cells: Cells, points: Points) -> Array:
