@@ -20,7 +20,7 @@ from .layers.vertices import Vertices
 
 _FEATURES_AT_ONCE = 5000
 _LENGTH_AT_ONCE = 200_000  # in steps
-_WITHOUT_NAN = (".geojson", ".json", ".geojsonl", ".geojsons", ".dxf", ".kml", ".gml", ".gpx")
+_HOLD_NAN = (".gpkg", ".fgb", ".sqlite")
 
 
 class Drape(TerrafitAlgorithm):
@@ -52,7 +52,7 @@ class Drape(TerrafitAlgorithm):
                 p.number(
                     "NODATA",
                     "Z off the model",
-                    "For formats that cannot hold a missing Z, such as GeoJSON. Blank: NaN.",
+                    "For formats that cannot hold a missing Z, such as a Shapefile. Blank: NaN.",
                 ),
                 p.threads(),
             ),
@@ -101,25 +101,30 @@ class _Draper:
         missing = np.isnan(heights) & real
         self.vertices += np.count_nonzero(real)
         self.off_model += np.count_nonzero(missing)
+        if missing.any() and self.nodata is None:
+            self._require_room_for_nan()
         values[:, 2] = heights if self.nodata is None else np.where(missing, self.nodata, heights)
         values[:, :2] *= self.mirror
         return vertices.rebuilt(values, before)
+
+    def _require_room_for_nan(self) -> None:
+        final = self.job.staging.destinations["OUTPUT"]
+        if final is not None and final.suffix.lower() not in _HOLD_NAN:
+            raise InputError(
+                f"Some vertices lie off {self.terrain.name} ({self.terrain.bounds}), and a "
+                f"{final.suffix} file cannot hold a missing Z. Write a .gpkg file, or give a Z "
+                "for them (NODATA)."
+            )
 
     def report(self, layer_name: str) -> None:
         task, terrain = self.job.task, self.terrain
         task.info(f"{self.vertices - self.off_model:,} vertices were given heights.")
         if not self.off_model:
             return
-        final = self.job.staging.destinations["OUTPUT"]
         lost = (
             f'{self.off_model:,} of the {self.vertices:,} vertices of "{layer_name}" lie off '
             f"{terrain.name} ({terrain.bounds})"
         )
-        if self.nodata is None and final is not None and final.suffix.lower() in _WITHOUT_NAN:
-            raise InputError(
-                f"{lost}, and a {final.suffix} file cannot hold a missing Z. "
-                "Write a .gpkg file, or give a Z for them (NODATA)."
-            )
         z = "missing (NaN)" if self.nodata is None else f"{self.nodata:g}"
         hint = " Check the CRS of both." if self.off_model == self.vertices else ""
         task.warn(f"{lost}. Their Z is {z}.{hint}")

@@ -65,14 +65,16 @@ def test_densifying_keeps_the_vertices_and_interpolates_m(run, model, tmp_path):
     assert found[:, 3] == pytest.approx([0, 2, 4, 6, 8, 9])
 
 
-def test_off_the_model_there_is_no_height(run, model, tmp_path):
+@pytest.mark.parametrize("roomy, strict", [("gpkg", "shp"), ("fgb", "geojson"), ("sqlite", "shp")])
+def test_off_the_model_there_is_no_height(run, model, tmp_path, roomy, strict):
     keys = {"MODEL": model, "INPUT": write_points(tmp_path / "in.gpkg", [[0, 0], [5000, 0]])}
-    result = run("drape", **keys)
-    assert read_vector(result["OUTPUT"]).points[:, 2] == pytest.approx([100, np.nan], nan_ok=True)
+    result = run("drape", OUTPUT=tmp_path / f"out.{roomy}", **keys)
+    heights = np.sort(read_vector(result["OUTPUT"]).points[:, 2])
+    assert heights == pytest.approx([100, np.nan], nan_ok=True)
     assert "1 of the 2 vertices" in result.warnings
     with pytest.raises(Refused, match="cannot hold a missing Z"):
-        run("drape", OUTPUT=tmp_path / "out.geojson", **keys)
-    result = run("drape", OUTPUT=tmp_path / "out.geojson", NODATA=-99, **keys)
+        run("drape", OUTPUT=tmp_path / f"out.{strict}", **keys)
+    result = run("drape", OUTPUT=tmp_path / f"out.{strict}", NODATA=-99, **keys)
     assert read_vector(result["OUTPUT"]).points[:, 2] == pytest.approx([100, -99])
 
 
