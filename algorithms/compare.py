@@ -16,7 +16,8 @@ from .surface_algorithm import ground_parameters
 from .trust import report_parameter
 
 if TYPE_CHECKING:
-    from ..core.compare.contest import Contest, Score
+    from ..core.compare.contest import Score
+    from ..core.compare.entrants import Entrant
 
 MOST_POINTS = 5000
 _FIELDS = {
@@ -43,8 +44,9 @@ class Compare(TerrafitAlgorithm):
     summary = """
         Ranks the kernels and the other methods on your own data.
 
-        It tries each kernel, the multiquadric with κ from 0.1 to 1.0, Chebyshev cells, and two
-        baselines: a Delaunay TIN and Shepard's inverse distances.
+        It tries each kernel, the multiquadric with κ from 0.1 to 1.0, Chebyshev cells, the terrain
+        method if the input has lines, and two baselines: a Delaunay TIN and Shepard's inverse
+        distances.
 
         Each is judged by Haigh's three criteria. Reliability is the error at check points, or by
         cross-validation. Realism is the overshoot, and the number of false peaks and pits.
@@ -86,7 +88,7 @@ class Compare(TerrafitAlgorithm):
 
     def work(self, job: Job) -> None:
         from ..core.compare.contest import Contest
-        from ..core.compare.entrants import entrants
+        from ..core.compare.entrants import entrants, line_entrants
 
         site, task = Site.read(job), job.task
         checks = site.read_checks()
@@ -95,11 +97,13 @@ class Compare(TerrafitAlgorithm):
         )
         most = job.integer("MAX_POINTS") or MOST_POINTS
 
-        def prepared() -> Contest:
-            return Contest(site.ground.samples(task.part(0.05, 0.1)), checks, most, task)
+        def prepared() -> tuple[Contest, list[Entrant]]:
+            samples = site.ground.samples(task.part(0.05, 0.08))
+            contest = Contest(samples, checks, most, task)
+            return contest, line_entrants(site.ground.lines, samples, task.part(0.08, 0.1))
 
-        contest = task.part(0, 0).in_background(prepared)
-        scores = contest.run(entrants(), task.part(0.1, 0.95))
+        contest, slow = task.part(0, 0).in_background(prepared)
+        scores = contest.run([*slow, *entrants()], task.part(0.1, 0.95))
         for rank, score in enumerate(scores, 1):
             sink.add(None, _row(rank, score, scores[0]))
         best = scores[0]

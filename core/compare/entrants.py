@@ -5,11 +5,17 @@ from __future__ import annotations
 import functools
 from typing import NamedTuple
 
+import numpy as np
+
 from ..chebyshev.fit import fit_chebyshev
 from ..fit import Method
+from ..lines import Lines
 from ..rbf.fit import HAIGH_KAPPA, RbfOptions, fit_rbf
 from ..rbf.kernels import AUTOMATIC, KERNELS, MULTIQUADRIC
+from ..samples import Samples
+from ..task import Task
 from .baselines import Shepard, Tin
+from .contour_entrant import CutTerrain
 
 SWEEP = tuple(tenths / 10 for tenths in range(1, 11))
 
@@ -23,7 +29,15 @@ class Entrant(NamedTuple):
     in_sweep: bool = False
 
 
+def line_entrants(lines: Lines, samples: Samples, task: Task) -> list[Entrant]:
+    """Those that need lines. `samples` are all that were taken from the input."""
+    if np.count_nonzero(samples.chain >= 0) < 2:
+        return []
+    return [Entrant("Terrain from contours", "terrafit:terrain", CutTerrain(lines, samples, task))]
+
+
 def entrants() -> list[Entrant]:
+    """Those that need only samples."""
     listed = []
     for index, kernel in enumerate(KERNELS):
         name, settings = kernel.name.capitalize(), f"terrafit:rbf KERNEL={index}"
