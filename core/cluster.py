@@ -7,8 +7,9 @@ import functools
 import hashlib
 import threading
 import time
+import weakref
 from collections.abc import Iterator
-from concurrent.futures import CancelledError, Executor, Future
+from concurrent.futures import CancelledError, Executor, Future, InvalidStateError
 from pathlib import Path
 from typing import Any, Callable
 
@@ -36,12 +37,12 @@ def connected(address: str, task: Task | None = None) -> Iterator[Executor]:
             f"'distributed' in this Python, {_WAY_OUT}. ({error})"
         ) from error
     client = task.in_background(lambda: _connect(distributed, address.strip()))
-    finished = threading.Event()
+    cluster, finished = _Cluster(client), threading.Event()
     try:
-        threads = task.in_background(lambda: _checked_workers(client))
+        threading.Thread(target=cluster.watch, args=(finished,), daemon=True).start()
+        threads = task.in_background(cluster.checked_workers)
         task.info(f"Cluster: {len(threads)} worker(s), {sum(threads)} thread(s) in all.")
-        threading.Thread(target=_close_if_deserted, args=(client, finished), daemon=True).start()
-        yield _Cluster(client)
+        yield cluster
     except distributed.KilledWorker as error:
         raise InputError(
             "One piece of the job brought down every worker that tried it, most likely for want "
@@ -61,13 +62,51 @@ class _Cluster(Executor):
     def __init__(self, client: Any) -> None:
         self._client = client
         self._executor = client.get_executor(pure=False)
+        self._futures: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
+        self._lock = threading.Lock()
+        self._lost = False
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        if self._client.status != "running":
-            raise CancelledError
         # Bound into one callable, or Dask would search the arguments for tasks of its own.
         call = functools.partial(function, *args, **kwargs)
-        return self._executor.submit(functools.partial(_terrafit, _source_digest(), call))
+        with self._lock:
+            if self._lost or self._client.status != "running":
+                raise CancelledError
+            future = self._executor.submit(functools.partial(_terrafit, _source_digest(), call))
+            self._futures.add(future)
+        return future
+
+    def watch(self, finished: threading.Event) -> None:
+        """Fail what is pending if the cluster is lost: Dask itself may wait for ever."""
+        last_seen = time.monotonic()
+        while self._client.status == "running" and time.monotonic() < last_seen + PATIENCE_SECONDS:
+            if finished.wait(PATIENCE_SECONDS / 20):
+                return
+            with contextlib.suppress(Exception):  # A scheduler that cannot answer offers no worker.
+                if self._client.nthreads():
+                    last_seen = time.monotonic()
+        with self._lock:
+            self._lost = True
+            for future in list(self._futures):
+                with contextlib.suppress(InvalidStateError):
+                    future.set_exception(CancelledError())
+
+    def checked_workers(self) -> list[int]:
+        """Each worker's thread count, once all have shown that they can run our code."""
+        try:
+            threads = list(self._client.nthreads().values())
+            if not threads:
+                raise InputError(f"The Dask scheduler has no workers. Start some, {_WAY_OUT}.")
+            self._client.run(_terrafit, _source_digest(), int)
+            self.submit(int).result()  # A recent scheduler unpickles tasks too.
+        except (InputError, CancelledError):
+            raise
+        except Exception as error:
+            raise InputError(
+                "The cluster cannot run Terrafit. Its workers and its scheduler need terrafit "
+                f"from pip, and this computer's releases of Python and Dask. ({error})"
+            ) from error
+        return threads
 
 
 def _connect(distributed: Any, address: str) -> Any:
@@ -79,36 +118,6 @@ def _connect(distributed: Any, address: str) -> Any:
             f"No Dask scheduler answers at {address!r}. Give the address that it printed on "
             f"starting, such as tcp://host:8786, {_WAY_OUT}. ({error})"
         ) from error
-
-
-def _checked_workers(client: Any) -> list[int]:
-    """Each worker's thread count, once all have shown that they can run our code."""
-    threads = list(client.nthreads().values())
-    if not threads:
-        raise InputError(f"The Dask scheduler has no workers. Start some, {_WAY_OUT}.")
-    try:
-        client.run(_terrafit, _source_digest(), int)
-        _Cluster(client).submit(int).result()  # A recent scheduler unpickles tasks too.
-    except (InputError, CancelledError):
-        raise
-    except Exception as error:
-        raise InputError(
-            "The cluster cannot run Terrafit. Its workers and its scheduler need terrafit from "
-            f"pip, and this computer's releases of Python and Dask. ({error})"
-        ) from error
-    return threads
-
-
-def _close_if_deserted(client: Any, finished: threading.Event) -> None:
-    """Dask waits for workers for ever. Closing the client cancels what is pending."""
-    last_seen = time.monotonic()
-    while not finished.wait(PATIENCE_SECONDS / 20):
-        with contextlib.suppress(Exception):  # A scheduler that cannot answer has none to offer.
-            if client.nthreads():
-                last_seen = time.monotonic()
-        if time.monotonic() - last_seen > PATIENCE_SECONDS:
-            client.close()
-            return
 
 
 def _terrafit(digest: str, call: Callable[[], Any]) -> Any:
