@@ -1,7 +1,8 @@
 """The heavy linear algebra, in one place.
 
-Some builds of QGIS ship a numpy without BLAS, whose products are plain loops. SciPy always has a
-BLAS, so there the work goes to `scipy_blas` instead, one matrix at a time.
+Some builds of QGIS ship a numpy without BLAS, whose products are plain loops; and on Linux, QGIS
+may lend numpy the plain loops of GSL. SciPy has a BLAS in either case, so there the work goes to
+`scipy_blas` instead, one matrix at a time.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ from __future__ import annotations
 import contextlib
 import ctypes
 import functools
+import math
 import sys
 import threading
 from collections.abc import Iterator
@@ -21,6 +23,7 @@ from . import scipy_blas
 from .arrays import Array
 
 _LEAST_FOR_SCIPY = 2000  # Multiplications a matrix: below this, a loop in C beats a call to SciPy.
+_THICK = 16  # GSL keeps up on thinner products, and unlike SciPy it lets other threads run.
 
 
 @functools.cache
@@ -32,16 +35,37 @@ def numpy_has_blas() -> bool:
     return any("HAVE_CBLAS" in str(config.get_info(f"{b}_opt")) for b in ("blas", "blas_ilp64"))
 
 
+@functools.cache
+def numpy_blas_is_shadowed() -> bool:
+    """Whether a library that was loaded earlier answers numpy's calls for products.
+
+    QGIS links GSL's CBLAS, and the Linux loader takes a function from the first that has it.
+    """
+    if sys.platform != "linux":
+        return False
+    files = [
+        str(module.__file__)
+        for name, module in list(sys.modules.items())
+        if name.endswith("core._multiarray_umath")
+    ]
+    with contextlib.suppress(AttributeError, StopIteration):  # No such function, so no rival.
+        binary = next(file for file in files if file.endswith(".so"))
+        own, first = (ctypes.CDLL(library).cblas_dgemm for library in (binary, None))
+        return ctypes.cast(own, ctypes.c_void_p).value != ctypes.cast(first, ctypes.c_void_p).value
+    return False
+
+
 def _for_scipy(multiplications: int) -> bool:
     return multiplications >= _LEAST_FOR_SCIPY and not numpy_has_blas()
 
 
 def matmul(left: Array, right: Array, out: Array = None) -> Array:
     """The products of two stacks of matrices."""
-    if min(left.ndim, right.ndim) > 1 and _for_scipy(
-        left.shape[-2] * left.shape[-1] * right.shape[-1]
-    ):
-        return scipy_blas.matmul(left, right, out)
+    if min(left.ndim, right.ndim) > 1:
+        sizes = (*left.shape[-2:], right.shape[-1])
+        thick = min(sizes) >= _THICK
+        if _for_scipy(math.prod(sizes)) or (thick and numpy_blas_is_shadowed()):
+            return scipy_blas.matmul(left, right, out)
     return np.matmul(left, right, out=out)
 
 
