@@ -36,6 +36,7 @@ _SURFACES = {
     "sphere": (".sphere.surface", "SphereSurface"),
     "terrain": (".contours.surface", "TerrainSurface"),
 }
+KINDS = tuple(_SURFACES)
 
 
 class Model(NamedTuple):

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from osgeo import gdal
 
+from support import ROOT
 from support.cells import hills, plane, scattered
-from support.layers import read_raster, write_points
+from support.layers import read_raster, read_vector, write_lines, write_points
 from support.models import ORIGIN, geographic_model, planar_model
 from support.running import Refused
+from terrafit.core.model_file import KINDS, load_model
 
 HEIGHT, SLOPE, ASPECT, CURVATURE, NORMAL = range(5)
 PLANE_SLOPE, PLANE_ASPECT = np.degrees(np.arctan(0.05)), np.degrees(np.arctan2(-0.03, 0.04)) + 360
@@ -91,6 +93,26 @@ def test_slope_and_aspect_agree_with_gdal_on_a_fine_raster(run, tmp_path):
         theirs = gdal.DEMProcessing("", fit["OUTPUT"], name, format="MEM").ReadAsArray()
         ours = run("modeltoraster", MODEL=fit["MODEL"], QUANTITY=kind, PIXEL_SIZE=2)["OUTPUT"]
         assert np.percentile(np.abs(read_raster(ours).values - theirs), 80) < tolerance
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_model_gives_rasters_profiles_and_drapes_that_agree(run, tmp_path, kind):
+    model = ROOT / "tests" / "formats" / f"{kind}-v1.npz"
+    box = load_model(model).surface.bounds
+    keys = {"MODEL": model, "PIXEL_SIZE": box.height / 30}
+    height, slope, aspect = (
+        read_raster(run("modeltoraster", QUANTITY=quantity, **keys)["OUTPUT"])
+        for quantity in (HEIGHT, SLOPE, ASPECT)
+    )
+    x, y = height.centres()
+    start, end = (20, 4), (8, 4)  # due north
+    line = write_lines(tmp_path / "line.shp", [[[x[at], y[at]] for at in (start, end)]], None)
+    stations = read_vector(run("profile", MODEL=model, INPUT=line)["OUTPUT"])
+    draped = read_vector(run("drape", MODEL=model, INPUT=line)["OUTPUT"])
+    ends = pytest.approx([height.values[start], height.values[end]], rel=1e-4, abs=1e-4)
+    assert stations["z"][[0, -1]] == ends and draped.points[:, 2] == ends
+    rise = -np.tan(np.radians(slope.values[start])) * np.cos(np.radians(aspect.values[start]))
+    assert stations["grade"][0] == pytest.approx(100 * rise, rel=1e-3)
 
 
 def test_a_model_in_a_stretched_crs_says_so(run, tmp_path):
