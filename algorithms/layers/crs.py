@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 import struct
 
 import numpy as np
@@ -24,10 +25,21 @@ WGS84 = "EPSG:4326"
 WGS84_AXES = (6378137.0, 6356752.314245179)
 _LINE_HEADER = struct.Struct("<BII")
 _CHUNK = 4096
+_WKT = QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED
 
 
 def crs_name(crs: QgsCoordinateReferenceSystem) -> str:
     return str(crs.authid() or crs.description() or "a custom CRS")
+
+
+def mended(crs: QgsCoordinateReferenceSystem) -> QgsCoordinateReferenceSystem:
+    """A layer's CRS as it was meant."""
+    if crs.isValid():
+        # A GeoPackage's way to say "none".
+        return QgsCoordinateReferenceSystem() if crs.description().startswith("Undefined") else crs
+    # A GeoPackage drops the year from an IAU code, and QGIS 3.22 then calls the CRS invalid.
+    code = re.search(r'ID\["IAU",(\d+)]]$', crs.toWkt(_WKT))
+    return QgsCoordinateReferenceSystem(f"IAU_2015:{code[1]}") if code else crs
 
 
 def is_angular(crs: QgsCoordinateReferenceSystem) -> bool:
@@ -84,7 +96,7 @@ def _transformed(xy: Array, transform: QgsCoordinateTransform) -> Array:
 def spatial_reference(crs: QgsCoordinateReferenceSystem) -> osr.SpatialReference:
     """For GDAL, with east before north as in QGIS."""
     reference = osr.SpatialReference()
-    reference.ImportFromWkt(crs.toWkt(QgsCoordinateReferenceSystem.WktVariant.WKT_PREFERRED))
+    reference.ImportFromWkt(crs.toWkt(_WKT))
     reference.SetAxisMappingStrategy(osr.OAMS_TRADITIONAL_GIS_ORDER)
     return reference
 

@@ -17,6 +17,7 @@ from ...core.survey.numbers import read_numbers
 from ...core.task import Task
 from .batches import Batch, feature_batches, streamed_batches
 from .cad import cad_fields, terrain_of_drawing
+from .crs import mended
 from .heights import geometry_heights
 from .layer import Layer
 from .shapes import Shapes
@@ -37,7 +38,7 @@ class FeatureLayer(Layer):
     ) -> None:
         self._source, self._whole, self._fields = source, whole, source.fields()
         name = source.sourceName()
-        super().__init__(name, source.sourceCrs(), self._fields.names(), context, task)
+        super().__init__(name, mended(source.sourceCrs()), self._fields.names(), context, task)
 
     @property
     def source(self) -> QgsFeatureSource:

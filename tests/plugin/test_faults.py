@@ -1,19 +1,27 @@
 """Whatever goes wrong in any algorithm, the files that were there stay as they were."""
 
 import contextlib
+import csv
 import os
 import resource
 import signal
+import sqlite3
 import subprocess
 import tempfile
+import tracemalloc
 from pathlib import Path
 
+import numpy as np
 import pytest
+from qgis.core import QgsFeatureRequest, QgsVectorLayer
 
 from support import ROOT
 from support.jobs import NAMES, every_output, small_jobs
 from support.layers import write_points
 from support.running import Feedback, Refused, run_algorithm
+from terrafit.core.limits import MAX_POINTS
+
+GRIDDERS = "rbf terrain distribution chebyshev spherical modeltoraster rectifyphoto".split()
 
 
 @pytest.fixture(scope="module")
@@ -106,6 +114,62 @@ def test_no_output_may_be_an_input(attempt, provider, jobs, tmp_path, name):
     for path in inputs:
         for key in every_output(provider, name, tmp_path):
             attempt(name, "would overwrite the input", **{key: path})
+
+
+@contextlib.contextmanager
+def allocating_at_most(size):
+    tracemalloc.start()
+    try:
+        yield
+    finally:
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < size
+
+
+@pytest.mark.parametrize(
+    ("name", "key"),
+    [
+        *((name, "PIXEL_SIZE") for name in NAMES if name in GRIDDERS),
+        ("chebyshev", "CELL_SIZE"),
+        ("profile", "STEP"),
+    ],
+)
+def test_sizes_past_the_limits_are_refused_before_they_are_allocated(attempt, name, key):
+    attempt(name, "the limit is", allocating_at_most(50 * 2**20), **{key: 1e-6})
+
+
+def test_a_layer_of_too_many_features_is_refused_unread(attempt, tmp_path_factory):
+    path = write_points(tmp_path_factory.mktemp("huge") / "a.gpkg", [(0, 0)], z=[1])
+    with contextlib.closing(sqlite3.connect(path)) as database, database:
+        database.execute("UPDATE gpkg_ogr_contents SET feature_count = ?", [MAX_POINTS + 1])
+    attempt("rbf", "200,000,001 features", INPUT=path)
+
+
+def test_a_model_that_unpacks_to_far_too_much_is_refused(attempt, tmp_path_factory):
+    path = tmp_path_factory.mktemp("bomb") / "a.npz"
+    np.savez_compressed(path, header=np.zeros(2**25, np.uint8))
+    attempt("modeltoraster", "would unpack", allocating_at_most(2**23), MODEL=path)
+
+
+@pytest.mark.parametrize("name", ["rbf", "chebyshev", "compare"])
+def test_names_stay_text_in_reports(run, jobs, tmp_path, name):
+    layer = QgsVectorLayer(jobs[name]["INPUT"], "<blink>layer")
+    layer = layer.materialize(QgsFeatureRequest())
+    layer.dataProvider().renameAttributes({1: "<blink>field"})
+    layer.updateFields()
+    keys = {**jobs[name], "INPUT": layer, "Z_FIELD": "<blink>field", "REPORT": tmp_path / "a.html"}
+    page = Path(run(name, **keys)["REPORT"]).read_text(encoding="utf-8")
+    assert "&lt;blink&gt;" in page
+    assert "<blink>" not in page
+
+
+def test_attributes_stay_text_in_csv(run, tmp_path):
+    (tmp_path / "in.csv").write_text('x,y,z,code\n1,2,-3,=A1\n1,2,-3,"a,""b"""\n')
+    run("importsurvey", INPUT=tmp_path / "in.csv", OUTPUT=tmp_path / "out.csv")
+    header, *rows = csv.reader((tmp_path / "out.csv").read_text().splitlines())
+    assert [row[-1] for row in (header, *rows)] == ["code", "'=A1", 'a,"b"']
+    assert float(rows[0][-2]) == -3
 
 
 def test_a_kill_leaves_the_old_file_and_the_next_run_tidies_up(run, jobs, tmp_path):

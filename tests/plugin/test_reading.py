@@ -13,7 +13,7 @@ from qgis.core import (
 )
 
 from support.inputs import OWN_CRS, ground, opened
-from support.layers import UTM, write_points, write_wkt
+from support.layers import UTM, read_raster, write_points, write_wkt
 from terrafit.algorithms.layers.batches import streamed_batches
 from terrafit.algorithms.layers.crs import ellipsoid_axes, transform_points
 from terrafit.core.errors import Cancelled, InputError
@@ -167,6 +167,17 @@ def test_unknown_heights_are_refused(tmp_path, fields, z_field, message):
 def test_an_empty_layer_is_refused(tmp_path):
     with pytest.raises(InputError, match="no features"):
         ground(write_points(tmp_path / "a.gpkg", [], z=[]))
+
+
+@pytest.mark.parametrize("suffix", ["gpkg", "shp"])
+def test_a_layer_with_no_crs_is_not_in_degrees(run, tmp_path, suffix):
+    corners = [(1000 * x, 1000 * y, 5) for x, y in SQUARE]
+    path = write_points(tmp_path / f"a.{suffix}", corners, None)
+    assert not opened(path).crs.isValid()
+    assert read_raster(run("rbf", INPUT=path, PIXEL_SIZE=1000)["OUTPUT"]).crs == ""
+    found, log = ground(path, crs=METRES)
+    assert found.points.xy.max() == 10_000
+    assert f"taken to be in {UTM}" in log
 
 
 def test_heights_as_text(tmp_path):
