@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from qgis.core import QgsWkbTypes
 
-from ..core.arrays import Array, slices
+from ..core.arrays import slices
 from ..core.errors import InputError
 from ..core.survey.attributes import typed_column
 from ..core.survey.names import DESCRIPTION, EAST, HEIGHT, NORTH, POINT, unique_names
@@ -17,12 +15,9 @@ from .base import TOOLS, TerrafitAlgorithm
 from .job import Job
 from .layers.crs import transform_points
 from .layers.heights import without_sentinels
-from .layers.point_package import write_point_package
-from .layers.raster import crs_text
 from .layers.table_layer import TableLayer
 from .layers.tables import COLUMNS_HELP, TEXT_SUFFIXES, crs_beside, table_of_file
 
-_MANY = 20_000
 _MARKS = {"Detect": "", "Point (1,234.5)": ".", "Comma (1.234,5)": ","}
 
 
@@ -98,21 +93,12 @@ class ImportSurvey(TerrafitAlgorithm):
         typed = job.task.part(0.3, 0.4).map(lambda c: typed_column(table, rows, c), others)
         attributes = dict(zip(_field_names(layer, others), typed))
         fields = {"z": float, **{name: kind for name, (kind, _) in attributes.items()}}
-        _write(
-            job, crs, np.column_stack([xy, z]), fields, [z, *(v for _, v in attributes.values())]
-        )
+        sink = job.sink("OUTPUT", fields, QgsWkbTypes.Type.PointZ, crs)
+        values = [z, *(values for _, values in attributes.values())]
+        for part in slices(len(z), 50_000):
+            sink.add_points(np.column_stack([xy[part], z[part]]), *(v[part] for v in values))
+            job.task.advance(0.4 + 0.6 * part.stop / len(z))
         job.task.info(f"{len(z):,} point(s), with heights from {z.min():.10g} to {z.max():.10g}.")
-
-
-def _write(job: Job, crs: Any, xyz: Array, fields: dict[str, type], columns: list[Array]) -> None:
-    task, file = job.task.part(0.4, 1), job.staging.destinations["OUTPUT"]
-    if file and file.suffix.lower() == ".gpkg" and len(xyz) > _MANY:
-        write_point_package(job.output_file("OUTPUT"), crs_text(crs), xyz, fields, columns, task)
-        return
-    sink = job.sink("OUTPUT", fields, QgsWkbTypes.Type.PointZ, crs)
-    for part in slices(len(xyz), _MANY):
-        sink.add_points(xyz[part], *(values[part] for values in columns))
-        task.advance(part.stop / len(xyz))
 
 
 def _field_names(layer: TableLayer, others: list[int]) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+import sqlite3
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -24,10 +25,12 @@ from qgis.PyQt import QtCore
 
 from ...core.arrays import Array
 from ...core.errors import InputError
+from .geopackage import MOST_INDEXED, add_spatial_index, append_points
 
 if TYPE_CHECKING:
     from ..job import Job
 
+_MANY = 2000
 _FORMULA = re.compile(r"[=@\t\r]|[+-](?![\d.,]*$)")
 
 
@@ -65,7 +68,8 @@ class Sink:
         self.fields = make_fields(fields) if isinstance(fields, dict) else fields
         self._layout = (self.fields, geometry, crs)
         self._final = job.staging.destinations[key]
-        self._is_csv = self._final is not None and self._final.suffix.lower() == ".csv"
+        suffix = self._final.suffix.lower() if self._final else ""
+        self._is_csv, self._is_package = suffix == ".csv", suffix == ".gpkg"
         self._waiting: list[Any] = []
         self._writer = None if self._final is None else self._open_file()
 
@@ -75,7 +79,7 @@ class Sink:
         if geometry is not None:
             feature.setGeometry(geometry)
         feature.setAttributes([self._plain(value) for value in attributes])
-        if self._writer is None:
+        if self._final is None:
             self._waiting.append(feature)
         elif not self._writer.addFeature(feature, QgsFeatureSink.Flag.FastInsert):
             raise self._failure(self._writer.errorMessage())
@@ -84,7 +88,21 @@ class Sink:
             self._job.task.check()
 
     def add_points(self, coordinates: Array, *columns: Array) -> None:
-        """Add a point for each row of an (n, 2) or (n, 3) array, with one array for each field."""
+        """Add a point for each row of an (n, 2) or (n, 3) array, with one array for each field.
+
+        A sink takes either this or `add`, not both.
+        """
+        by_sql = self._writer is None or (not self.count and len(coordinates) >= _MANY)
+        if self._is_package and by_sql and len(coordinates):
+            self._close_writer()
+            try:
+                append_points(
+                    self._job.staging.path(self.key), coordinates, columns, self._job.task
+                )
+            except sqlite3.Error as error:
+                raise self._failure(str(error)) from error
+            self.count += len(coordinates)
+            return
         for start in range(0, len(coordinates), 10_000):
             parts = [values[start : start + 10_000].tolist() for values in (coordinates, *columns)]
             for place, *attributes in zip(*parts):
@@ -95,6 +113,22 @@ class Sink:
 
     def close(self) -> None:
         """Finish a file, and make sure that it holds every feature."""
+        self._close_writer()
+        if not self._is_package:
+            return
+        if self.count > MOST_INDEXED:
+            self._job.task.info(
+                f"{self.key} has no spatial index, which this GDAL is slow to build. "
+                "If it draws slowly, run Create spatial index on it."
+            )
+            return
+        path = self._job.staging.path(self.key)
+        try:
+            self._job.task.part(0, 0).in_background(lambda: add_spatial_index(path))
+        except RuntimeError as error:
+            raise self._failure(str(error)) from error
+
+    def _close_writer(self) -> None:
         if self._writer is None:
             return
         gdal.ErrorReset()
@@ -126,12 +160,25 @@ class Sink:
         options.driverName, options.fileEncoding = driver, "UTF-8"
         options.datasourceOptions = QgsVectorFileWriter.defaultDatasetOptions(driver)
         options.layerOptions = QgsVectorFileWriter.defaultLayerOptions(driver)
-        if self._is_csv:
-            options.layerOptions = [*options.layerOptions, *_csv_geometry(self._layout[1])]
-        options.skipAttributeCreation = driver == "DXF"
+        fields, geometry, crs = self._layout
+        if self._is_package:
+            options.layerOptions = ["SPATIAL_INDEX=NO"]  # `close` adds it.
+        elif self._is_csv:
+            options.layerOptions = [*options.layerOptions, *_csv_geometry(geometry)]
+            fields = _as_csv_header(fields)
+        elif driver in ("DXF", "DGN"):
+            fields = QgsFields()  # Asking for one would crash QGIS 3.22.
+            self._job.task.warn(f"{self.key} has no attributes, which {driver} cannot hold.")
+        elif driver in ("XLSX", "ODS") and geometry != QgsWkbTypes.Type.NoGeometry:
+            raise InputError(
+                f"{self.key}: a {path.suffix} file would lose the coordinates. "
+                "Use .csv, which spreadsheets open too, or .gpkg."
+            )
         keys = QgsFeatureSink.SinkFlags(QgsFeatureSink.SinkFlag.RegeneratePrimaryKey)
         transforms = self._job.context.transformContext()
-        writer = QgsVectorFileWriter.create(str(path), *self._layout, transforms, options, keys)
+        writer = QgsVectorFileWriter.create(
+            str(path), fields, geometry, crs, transforms, options, keys
+        )
         if writer.hasError() != QgsVectorFileWriter.WriterError.NoError:
             raise self._failure(writer.errorMessage())
         return writer
@@ -141,14 +188,25 @@ class Sink:
             value = value.item()  # A numpy value makes a memory layer drop the feature.
         if isinstance(value, float) and math.isnan(value):
             return None
-        if self._is_csv and isinstance(value, str) and _FORMULA.match(value):
-            return "'" + value  # A spreadsheet would run it.
-        return value
+        return _no_formula(value) if self._is_csv and isinstance(value, str) else value
 
     def _failure(self, cause: str) -> InputError:
         return InputError(
             f"{self.key} could not be written: {cause}. Check the free space, or try a .gpkg file."
         )
+
+
+def _no_formula(text: str) -> str:
+    """So that a spreadsheet does not run it."""
+    return "'" + text if _FORMULA.match(text) else text
+
+
+def _as_csv_header(fields: Any) -> Any:
+    header = QgsFields()
+    for field in map(QgsField, fields):
+        field.setName(_no_formula(field.name()))
+        header.append(field)
+    return header
 
 
 def _csv_geometry(geometry: Any) -> list[str]:

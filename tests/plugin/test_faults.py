@@ -80,6 +80,8 @@ def test_a_cancel_at_the_last_moment(attempt, name):
     attempt(name, "Cancelled", feedback=Feedback(cancel_at=100))
 
 
+# With its exceptions on, GDAL raises once more as the broken file is closed.
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("name", NAMES)
 def test_a_full_disk(attempt, name):
     attempt(name, "written", files_of_at_most(300))
@@ -165,10 +167,10 @@ def test_names_stay_text_in_reports(run, jobs, tmp_path, name):
 
 
 def test_attributes_stay_text_in_csv(run, tmp_path):
-    (tmp_path / "in.csv").write_text('x,y,z,code\n1,2,-3,=A1\n1,2,-3,"a,""b"""\n')
+    (tmp_path / "in.csv").write_text('x,y,z,=B1\n1,2,-3,=A1\n1,2,-3,"a,""b"""\n')
     run("importsurvey", INPUT=tmp_path / "in.csv", OUTPUT=tmp_path / "out.csv")
     header, *rows = csv.reader((tmp_path / "out.csv").read_text().splitlines())
-    assert [row[-1] for row in (header, *rows)] == ["code", "'=A1", 'a,"b"']
+    assert [row[-1] for row in (header, *rows)] == ["'=B1", "'=A1", 'a,"b"']
     assert float(rows[0][-2]) == -3
 
 

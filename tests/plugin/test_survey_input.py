@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 from osgeo import gdal, osr
-from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsVectorLayer
+from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsRectangle, QgsVectorLayer
 
 from support.inputs import OWN_CRS, ground, opened
 from support.layers import UTM, read_raster, read_vector, write_lines, write_points
@@ -90,17 +90,32 @@ def test_many_points_make_the_same_geopackage_as_few(run, text, tmp_path, crs):
         run(
             "importsurvey", INPUT=text(header + body * n), CRS=crs, OUTPUT=tmp_path / f"l'a{n}.gpkg"
         )
-        for n in (1, 10_001)
+        for n in (1, 1001)
     )
     few, many = (QgsVectorLayer(outcome["OUTPUT"]) for outcome in (few, many))
-    assert many.featureCount() == 20_002
+    assert many.featureCount() == 2002
     assert (many.extent(), many.wkbType()) == (few.extent(), few.wkbType())
     assert many.crs().authid() == few.crs().authid()
     assert many.fields().names() == few.fields().names()
+    assert (
+        many.hasSpatialIndex()
+        == few.hasSpatialIndex()
+        == few.SpatialIndexPresence.SpatialIndexPresent
+    )
+    assert len(list(many.getFeatures(QgsRectangle(0, 0, 2, 3)))) == 1001
     for number in (1, 2):
         one, other = few.getFeature(number), many.getFeature(number)
         assert one.attributes() == other.attributes()
         assert one.geometry().asWkt() == other.geometry().asWkt()
+
+
+def test_a_drawing_gets_the_points_and_a_spreadsheet_is_refused(run, text, tmp_path):
+    path = text("x,y,z,code\n1,2,3,GND")
+    outcome = run("importsurvey", INPUT=path, OUTPUT=tmp_path / "a.dxf")
+    assert read_vector(outcome["OUTPUT"]).points.tolist() == [[1, 2, 3]]
+    assert "no attributes" in outcome.warnings
+    with pytest.raises(Refused, match="would lose the coordinates"):
+        run("importsurvey", INPUT=path, OUTPUT=tmp_path / "a.xlsx")
 
 
 def test_an_unnamed_height_is_asked_for(run, text):

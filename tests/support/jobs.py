@@ -2,14 +2,12 @@
 
 import numpy as np
 
-from . import ROOT
 from .layers import write_lines, write_points, write_raster
 
-NAMES = sorted(
-    icon.stem
-    for icon in (ROOT / "icons").glob("*.svg")
-    if (ROOT / "algorithms" / f"{icon.stem}.py").exists()
-)
+NAMES = (
+    "rbf terrain distribution chebyshev spherical modeltoraster drape profile compare "
+    "samplecontours blend importsurvey orientphoto rectifyphoto phototomap maptophoto"
+).split()
 
 
 def small_jobs(run, folder):
