@@ -119,8 +119,9 @@ class SurfaceReport:
         )
         if (checked.samples.chain >= 0).any():
             explanation += (
-                f" Along lines, stretches of {STRETCH} points were left out together. Errors "
-                "midway between contours can be larger than those on them."
+                f" Along lines, stretches of {STRETCH} points were left out together. That "
+                "is a hard test, and it is made on the lines: for the ground between them, the "
+                "uncertainty is the better guide."
             )
         if checked.removed.any():
             explanation += " The removed blunders are not counted."

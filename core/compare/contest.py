@@ -66,6 +66,12 @@ class Contest:
         if len(samples) > most:
             samples, checks = _window(samples, checks, most, task)
         require_area(samples.xy)
+        if checks is None and (samples.chain >= 0).any():
+            task.warn(
+                "Cross-validation on contours tests how well gaps cut in the lines are bridged, "
+                "not the ground between them. That undervalues the terrain method, which draws on "
+                "whole lines. For a fair ranking, give spot heights as check points."
+            )
         self.samples, self.checks = samples, checks
         self.fold_count = 10 if len(samples) <= _MOST_FOR_TEN_FOLDS else 5
         self._folds, self._kept = deal(samples, self.fold_count), deal(samples, 5) >= 2

@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay
 
 from ..arrays import Array
 from ..grid import Grid
+from ..nearest import search_tree
 from ..samples import Samples
 
 _WINDOW = 5  # Cells. In a 3 x 3 window, a slanting ridge is a row of peaks.
@@ -25,11 +26,13 @@ class Realism:
         self._interior = ndimage.minimum_filter(self.inside, _WINDOW, mode="constant")
         self._rounding = 1e-6 * np.ptp(z) + 1e-12 * np.abs(z).max()
         facets = LinearNDInterpolator(mesh, z, 0)(grid.centres() - origin).reshape(grid.shape)
+        closest = search_tree(samples.xy).query(grid.centres())[1].reshape(grid.shape)
         self._senses = []
         for sign in (1, -1):  # A pit is a peak of the ground turned over.
             around = sign * z
             np.maximum.at(around, mesh.simplices, around[mesh.simplices].max(axis=1)[:, None])
-            highest = around[mesh.simplices].max(axis=1)[triangle]
+            # A sliver's corners can all be far off, so the nearest point counts too.
+            highest = np.maximum(around[mesh.simplices].max(axis=1)[triangle], around[closest])
             at_summit = (around == sign * z)[mesh.simplices].any(axis=1)[triangle]
             # Flat facets invent no peaks: any that they show are crests too narrow for the grid.
             at_summit |= self._peaks(sign * facets)

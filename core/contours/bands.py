@@ -54,6 +54,15 @@ class Bands:
         low, high = np.sort([level, level + rise], axis=0)
         return np.where(bounded > 0.5, low, -np.inf), np.where(bounded > 0.5, high, np.inf)
 
+    def leeway(self, xy: Array) -> tuple[Array, Array, Array]:
+        """The distance to the nearest line, how far that pins each place, and 1 / its band's rise.
+
+        The last fades to 0 where the band is unknown.
+        """
+        foot = self.index.feet(xy).closest()
+        pinned, bounded, _, rise = self._say(xy, foot)
+        return np.sqrt(foot.squared), pinned, bounded / np.where(rise, np.abs(rise), np.inf)
+
     def _say(self, xy: Array, foot: Feet) -> tuple[Array, Array, Array, Array]:
         """How far the nearest line pins and bounds each place; its level; and the band's rise."""
         lines, distance = self.index.lines, np.sqrt(foot.squared) + 1e-100

@@ -12,6 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, slices, smoothstep
+from ..contours.bands import Bands
+from ..contours.surface import TerrainSurface
 from ..errors import InputError
 from ..fit import Fit
 from ..grid import Bounds
@@ -20,7 +22,7 @@ from ..rbf.kernels import THIN_PLATE
 from ..samples import Samples, curve_keys
 from ..surface import State, Surface
 from ..task import Task
-from .level import CHUNK, NEIGHBOURS, Disagreement, Level, measure_level
+from .level import CHUNK, GROWTH, NEIGHBOURS, Disagreement, Level, measure_level
 
 LEAST_ERRORS = 5
 _LEAST_THINNED = 12
@@ -38,6 +40,8 @@ class UncertaintySurface(Surface):
     spacing: float
     ceiling: float
     """What the standard deviation levels off at, far from the data."""
+    bands: Bands | None
+    """The contours, if the surface follows them all along and stays between them."""
 
     @property
     def bounds(self) -> Bounds:
@@ -52,7 +56,8 @@ class UncertaintySurface(Surface):
         variance = np.full(len(xy), np.nan)
         finite = np.flatnonzero(np.isfinite(xy).all(axis=1))
         for part in slices(len(finite), CHUNK):
-            variance[finite[part]] = self._variance(xy[finite[part]])
+            places = xy[finite[part]]
+            variance[finite[part]] = self._within_bands(places, self._variance(places))
         return np.sqrt(variance / np.hypot(1, variance / self.ceiling**2))
 
     def _variance(self, xy: Array, depth: int = 0) -> Array:
@@ -65,14 +70,29 @@ class UncertaintySurface(Surface):
             variance[far] += handed_on[far] * (self._variance(xy[far], depth + 1) - variance[far])
         return variance
 
+    def _within_bands(self, xy: Array, variance: Array) -> Array:
+        if self.bands is None:
+            return variance
+        to_line, pinned, tightness = self.bands.leeway(xy)
+        to_sample = self.levels[0].tree.query(xy)[0] + 1e-100
+        # Half the usual power, since a contour on rough ground says little even close by.
+        variance *= 1 - pinned * (1 - np.minimum(to_line / to_sample, 1) ** GROWTH)
+        # Knowing only its band, a height has a variance of a twelfth of the rise squared.
+        return variance / (1 + 12 * tightness**2 * variance)
+
     def state(self) -> State:
         levels = [[level.xy, level.values] for level in self.levels]
-        return {"levels": levels, "bounds": list(self.box), "sizes": [self.spacing, self.ceiling]}
+        sizes, bands = [self.spacing, self.ceiling], self.bands and self.bands.state()
+        return {"levels": levels, "bounds": list(self.box), "sizes": sizes, "bands": bands}
 
     @classmethod
     def from_state(cls, state: State) -> Surface:
         levels = [Level(xy, values) for xy, values in state["levels"]]
-        return cls(levels, Bounds(*state["bounds"]), *state["sizes"])
+        (spacing, ceiling), bands = (
+            state["sizes"],
+            state["bands"] and Bands.from_state(state["bands"]),
+        )
+        return cls(levels, Bounds(*state["bounds"]), spacing, ceiling, bands)
 
 
 def estimate_uncertainty(fit: Fit, errors: Array, task: Task) -> UncertaintySurface:
@@ -93,7 +113,8 @@ def estimate_uncertainty(fit: Fit, errors: Array, task: Task) -> UncertaintySurf
     finest = measure_level(samples, errors, misfit, rival, task.part(0.2, 0.4))
     levels = [finest, *_thinned_levels(samples, surface, task.part(0.4, 1))]
     ceiling = float(2 * np.ptp(samples.z) + 10 * samples.sigma.max()) or 1.0
-    return UncertaintySurface(levels, surface.bounds, surface.resolution, ceiling)
+    bands = surface.finishes.get("bands") if isinstance(surface, TerrainSurface) else None
+    return UncertaintySurface(levels, surface.bounds, surface.resolution, ceiling, bands)
 
 
 def _disagreement(surface: Surface, other: Surface) -> Disagreement:

@@ -7,7 +7,10 @@ import numpy as np
 import pytest
 
 from support.rough_ground import rough_ground
+from terrafit.core.contours.features import Features
+from terrafit.core.contours.fit import fit_terrain
 from terrafit.core.errors import InputError
+from terrafit.core.ground import Ground
 from terrafit.core.lines import Lines
 from terrafit.core.rbf.fit import RbfOptions, fit_rbf
 from terrafit.core.rbf.kernels import MULTIQUADRIC, THIN_PLATE
@@ -160,6 +163,18 @@ def test_noise_that_was_smoothed_leaves_a_floor():
     fit = fit_rbf(survey(xy, noisy, np.ones(900)), Task())
     assert 0.2 < np.median(uncertainty(fit).heights(xy)) < 1.1
     assert 0.88 <= coverage(fit, places(4000, 1)) <= 0.995
+
+
+def test_terrain_is_certain_on_its_contours_and_bounded_between_them():
+    turn = np.linspace(0, 2 * np.pi, 200)
+    ring = np.column_stack([np.cos(turn), np.sin(turn)]) * (1 + 0.1 * np.sin(7 * turn))[:, None]
+    ring[-1] = ring[0]
+    lines = Lines.of([20 * ring, 25 * ring, 50 * ring, 55 * ring], [40, 30, 20, 10])
+    samples = Ground(survey(places(0), []), lines).samples(Task())
+    deviations = uncertainty(fit_terrain(samples, Task(), Features(lines)))
+    between = UncertaintySurface.from_state(deviations.state()).heights(37 * ring)
+    assert 0.2 < between.min() < between.max() < 10 / np.sqrt(12)
+    assert np.median(deviations.heights(lines.xy)) < 0.01
 
 
 def test_it_has_no_steps(fit):
