@@ -98,14 +98,22 @@ def _at_sea_level(parts: Lines, layers: Array, flat: Array, raised: Array) -> Ar
     if np.median(terrain.counts) != 5:
         low &= ~(closed & (zeros.counts == 5))  # A frame, or a building.
     length = np.bincount(zeros.owner, zeros.steps)
-    lowest = terrain.steps[np.abs(terrain.z) <= 1.5 * step].sum()
-    with_heights, names = set(layers[raised]), layers[flat]
-    for layer in set(names):
-        own = names == layer
-        if _COAST.search("".join(words_of(layer))):
-            low[own] = zeros.counts[own] > 1
-        elif layer not in with_heights:
-            along = length[own & low].sum()
-            low[own] &= along > max(0.9 * length[own].sum(), 0.3 * lowest)
-    real[flat] = low
+    names = layers[flat]
+    coast = np.isin(names, [name for name in set(names) if _COAST.search("".join(words_of(name)))])
+    among_contours = np.isin(names, list(set(layers[raised])))
+    kept = (coast & (zeros.counts > 1)) | (among_contours & low)
+    if not length[kept].any():
+        kept |= low & _longest_low_layer(names, low, length, 0.3 * size)
+    real[flat] = kept
     return real
+
+
+def _longest_low_layer(names: Array, low: Array, length: Array, least: float) -> Array:
+    """The lines of the one CAD layer that is most like a coast, if any is."""
+    best = np.zeros(len(names), bool)
+    for name in sorted(set(names)):
+        own = names == name
+        along = length[own & low]
+        if along.sum() > max(least, 0.9 * length[own].sum()) and along.max() > 0.1 * along.sum():
+            best, least = own, along.sum()
+    return best

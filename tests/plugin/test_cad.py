@@ -71,6 +71,13 @@ def test_a_coastline_at_zero_is_kept(tmp_path, layer):
     assert "real height of 0" in log
 
 
+def test_a_road_along_the_coast_is_left_out(tmp_path):
+    lines = polyline("L17", across(0)), polyline("L18", across(20)[:-2])
+    found, log = ground(drawing(tmp_path / "a.dxf", 0, *lines))
+    assert len(found.lines) == 5
+    assert "L18 (1)" in log.partition("at Z = 0")[2]
+
+
 def test_a_line_at_zero_far_below_the_contours_is_not_a_coast(tmp_path):
     found, _ = ground(drawing(tmp_path / "a.dxf", 100, polyline("CONTOURS", across(0))))
     assert found.lines.z.min() == 110

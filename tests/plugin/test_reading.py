@@ -119,6 +119,14 @@ def test_selection_limit_filter_and_edits_are_honoured(project_layer):
     project_layer.rollBack()
 
 
+def test_a_filter_expression_is_honoured(project_layer):
+    source = QgsProcessingFeatureSourceDefinition(project_layer.id())
+    if not hasattr(source, "filterExpression"):
+        pytest.skip("inputs have filter expressions since QGIS 3.32")
+    source.filterExpression = "z > 2"
+    assert ground(source)[0].points.z.tolist() == [3, 4]
+
+
 def test_a_joined_field_gives_heights(project_layer, tmp_path):
     path = write_points(tmp_path / "b.gpkg", SQUARE, h=[5.0, 6, 7, 8])
     other = QgsProject.instance().addMapLayer(QgsVectorLayer(path, "b"))

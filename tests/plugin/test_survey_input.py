@@ -8,7 +8,7 @@ from osgeo import gdal, osr
 from qgis.core import QgsCoordinateReferenceSystem, QgsProject, QgsRectangle, QgsVectorLayer
 
 from support.inputs import OWN_CRS, ground, opened
-from support.layers import UTM, read_raster, read_vector, write_lines, write_points
+from support.layers import UTM, read_raster, read_vector, write_lines, write_points, write_polygons
 from support.running import Refused
 
 PNEZD = "1,5000100.2,500010.5,101.3,GND\n"
@@ -194,6 +194,14 @@ def test_the_layer_that_suits_is_chosen_from_a_file_and_named(tmp_path):
     assert '"site" (9)' in log
     assert len(ground(file, "trees")[0].points) == 9
     assert len(ground(file + "|layername=site", need_heights=False)[0].points) == 9
+
+
+def test_one_file_can_give_both_the_points_and_the_boundary(run, tmp_path):
+    file = write_points(tmp_path / "site.gpkg", PLANE)
+    fence = write_polygons(tmp_path / "fence.gpkg", [[(0, 0), (20, 0), (20, 40), (0, 40)]])
+    gdal.VectorTranslate(file, fence, accessMode="update")
+    raster = read_raster(run("rbf", INPUT=file, BOUNDARY=file, PIXEL_SIZE=10)["OUTPUT"])
+    assert np.isnan(raster.values).tolist() == [[False, False, True, True]] * 4
 
 
 def test_heights_are_not_converted_silently_with_feet(tmp_path):
