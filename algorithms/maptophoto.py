@@ -79,7 +79,7 @@ class MapToPhoto(TerrafitAlgorithm):
                 "Check the layer's CRS, and that the DEM lies under it."
             )
         task.info(f"{seen:,} of {len(features):,} feature(s) are in view, wholly or in part.")
-        kind = output_type(shapes, polygons=False)
+        kind = output_type(job, shapes, polygons=False)
         sink = job.sink("OUTPUT", layer.source.fields(), kind, QgsCoordinateReferenceSystem())
         for index, feature in with_attributes(layer, shapes, features, task.part(0.8, 0.9)):
             for geometry in features[index].geometries(kind):

@@ -18,7 +18,7 @@ from .job import Job
 from .layers.reading import Shapes
 from .layers.sink import make_fields
 from .photo.dxf import write_dxf
-from .photo.features import Parts, output_type, read_shapes, with_attributes
+from .photo.features import Parts, as_text, output_type, read_shapes, with_attributes
 from .photo.outlines import grounded
 from .photo.scene import Scene, scene_parameters
 
@@ -95,19 +95,26 @@ class PhotoToMap(TerrafitAlgorithm):
         features = grounded(shapes, to_map, task.part(0.1, 0.8))
         _account(shapes, features, job)
         errors = _errors(job, to_map, features)
-        added = make_fields({"accuracy": float, "worst": float, "gaps": int})
-        fields = QgsProcessingUtils.combineFields(layer.source.fields(), added)
-        kind = output_type(shapes, polygons=True)
-        sink, named = job.sink("OUTPUT", fields, QgsWkbTypes.addZ(kind), scene.crs), []
-        for index, feature in with_attributes(layer, shapes, features, task.part(0.85, 0.95)):
-            parts, name = features[index], feature[name_field] if name_field else ""
-            own = [root_mean_square(errors[index]), np.fmax.reduce(errors[index]), parts.gaps]
-            for geometry in parts.geometries(kind):
-                sink.add(geometry, feature.attributes() + own)
-            named.append((str(name) if name or name == 0 else "", parts))
-        for key, axes in _DXF_AXES.items():
-            if job.wants(key):
-                write_dxf(job.output_file(key), named, axes, task)
+        found = list(with_attributes(layer, shapes, features, task.part(0.85, 0.9)))
+        drawings = {key: axes for key, axes in _DXF_AXES.items() if job.wants(key)}
+        destination = job.staging.destinations["OUTPUT"]
+        if destination is not None and destination.suffix.lower() == ".dxf":
+            drawings["OUTPUT"] = 3  # QGIS's own writer would turn polygons into hatches.
+            task.info("DXF holds no attributes. Name OUTPUT .gpkg to keep them.")
+        else:
+            added = make_fields({"accuracy": float, "worst": float, "gaps": int})
+            fields = QgsProcessingUtils.combineFields(layer.source.fields(), added)
+            kind = output_type(job, shapes, polygons=True)
+            sink = job.sink("OUTPUT", fields, QgsWkbTypes.addZ(kind), scene.crs)
+            for index, feature in found:
+                task.check()
+                parts, error = features[index], errors[index]
+                own = [root_mean_square(error), np.fmax.reduce(error), parts.gaps]
+                for geometry in parts.geometries(kind):
+                    sink.add(geometry, feature.attributes() + own)
+        named = [(as_text(f[name_field]) if name_field else "", features[i]) for i, f in found]
+        for key, axes in drawings.items():
+            write_dxf(job.output_file(key), named, axes, task)
 
 
 def _pixels_around(shapes: Shapes, lens: Lens) -> Array:

@@ -69,6 +69,8 @@ class RectifyPhoto(TerrafitAlgorithm):
         task, photo, scene = job.task, open_photo(job), Scene.of(job)
         camera, colours = scene.camera, [*photo.colours, gdal.GCI_AlphaBand]
         photo.check_lens(camera.lens)
+        if job.staging.final("OUTPUT").suffix.lower() in (".jpg", ".jpeg"):
+            raise InputError("JPEG cannot keep hidden ground transparent. Use .tif, .gpkg or .png.")
         output = RasterOutput(job, "OUTPUT", photo.dtype, colours)
         overview = scene.overview(task.part(0, 0.03))
         extent = read_extent(job, scene.crs)

@@ -14,6 +14,7 @@ from ...core.photo.limits import MAX_COORDINATE
 from ...core.task import Task
 from ..job import Job
 from ..layers.reading import Layer, open_layer
+from .features import as_text
 
 _FIELD_NAMES = {
     "col": ("col", "column", "sourcex", "pixelx"),
@@ -80,7 +81,7 @@ def _from_layer(layer: Layer, task: Task) -> Control:
         request = QgsFeatureRequest().setFlags(QgsFeatureRequest.Flag.NoGeometry)
         names = {feature.id(): feature[name_field] for feature in layer.source.getFeatures(request)}
         given = [names.get(key) for key in shapes.ids.tolist()]
-        texts = [str(g) if g or g == 0 else place for g, place in zip(given, control.names)]
+        texts = [as_text(name) or place for name, place in zip(given, control.names)]
         control = replace(control, names=np.array(texts, dtype=object))
     whole = (np.abs([column, row, x, y, np.nan_to_num(z)]) <= MAX_COORDINATE).all(axis=0)
     if not whole.all():

@@ -87,7 +87,7 @@ def gathered(shapes: Shapes, points: Array) -> dict[int, Parts]:
     return features
 
 
-def output_type(shapes: Shapes, polygons: bool) -> Any:
+def output_type(job: Job, shapes: Shapes, polygons: bool) -> Any:
     """The 2D type that holds what arrives. Without `polygons`, rings become lines."""
     kinds, has_rings = QgsWkbTypes.Type, len(shapes.rings) > 0
     single = len(np.unique(shapes.point_feature)) == len(shapes.point_feature)
@@ -97,7 +97,15 @@ def output_type(shapes: Shapes, polygons: bool) -> Any:
         kinds.MultiPolygon: has_rings and polygons,
     }
     types = [kind for kind, there in present.items() if there]
-    return types[0] if len(types) == 1 else kinds.Unknown
+    if len(types) == 1:
+        return types[0]
+    destination = job.staging.destinations["OUTPUT"]
+    if destination is None or destination.suffix.lower() == ".shp":
+        raise InputError(
+            "INPUT mixes points, lines or polygons, which a temporary layer or a shapefile cannot "
+            "hold together. Save OUTPUT as a .gpkg file."
+        )
+    return kinds.Unknown
 
 
 def with_attributes(
@@ -112,6 +120,11 @@ def with_attributes(
         index = index_of.get(feature.id(), -1)
         if features.get(index):
             yield index, feature
+
+
+def as_text(value: Any) -> str:
+    """An attribute; empty for NULL."""
+    return str(value) if value or value == 0 else ""
 
 
 def _line(path: Array) -> Any:

@@ -90,7 +90,7 @@ class Camera:
 
     def __str__(self) -> str:
         (x, y, z), (east, north, up) = self.position, self.rotation[2]
-        bearing = math.degrees(math.atan2(east, north)) % 360
+        bearing = round(math.degrees(math.atan2(east, north)), 1) % 360
         dip = math.degrees(math.atan2(-up, math.hypot(east, north)))
         return (
             f"at {x:.1f}, {y:.1f}, height {z:.1f}, looking to {bearing:.1f}° and {abs(dip):.1f}° "

@@ -104,12 +104,13 @@ def test_a_refused_or_cancelled_orthophoto_spoils_nothing(rectify, scene, tmp_pa
         ({"PHOTO": write_photo(tmp_path / "t.tif", scene.image.T)}, "800 x 500"),
         ({"EXTENT": "0,10,0,10"}, "misses the DEM"),
         ({"EXTENT": "500050,500150,5000110,5000130"}, "shows none"),
+        ({"OUTPUT": output.with_suffix(".jpg")}, "transparent"),
         ({"PIXEL_SIZE": 1e-4}, "limit"),
         ({"CAMERA": scene.dem}, "not a Terrafit camera"),
         ({"feedback": Feedback(cancel_at=60)}, "Cancelled"),
     ]:
         with pytest.raises(Refused, match=message):
-            rectify(OUTPUT=output, **given)
+            rectify(**{"OUTPUT": output, **given})
     assert [file.read_text() for file in output.parent.iterdir()] == ["old"]
 
 
@@ -144,6 +145,8 @@ def test_lines_break_at_the_ridge_and_go_to_dxf(over_ridge, tmp_path):
     plan, solid = (read_vector(path) for path in files.values())
     np.testing.assert_allclose(solid.points, result.points, atol=1e-6)
     np.testing.assert_allclose(plan.points[:, :2], result.points[:, :2], atol=1e-6)
+    direct = over_ridge("phototomap", INPUT=layer, OUTPUT=tmp_path / "direct.dxf")
+    np.testing.assert_array_equal(read_vector(direct["OUTPUT"]).points, solid.points)
     assert not plan.points[:, 2:].any() and plan.fields["Layer"] == ["ditch_bank"] * 2 + ["0"]
 
 
@@ -159,6 +162,15 @@ def test_polygons_keep_their_holes_and_stay_closed_over_the_ridge(over_ridge, tm
     assert result.fields["gaps"] == [0, 2] and result.geometries[1].IsValid()
     x, y, z = (result.points - ORIGIN).T
     np.testing.assert_allclose(z, ridge(x, y), atol=1e-5)
+
+
+def test_mixed_geometries_need_a_file_that_holds_them(over_ridge, tmp_path):
+    shapes = ["POINT (400 -300)", "LINESTRING (300 -400, 400 -300)"]
+    layer = write_wkt(tmp_path / "m.geojson", shapes, None)
+    result = read_vector(over_ridge("phototomap", INPUT=layer)["OUTPUT"])
+    assert [shape.GetDimension() for shape in result.geometries] == [0, 1]
+    with pytest.raises(Refused, match="Save OUTPUT as a .gpkg"):
+        over_ridge("phototomap", INPUT=layer, OUTPUT="memory:")
 
 
 def test_rows_with_the_wrong_sign_are_refused(over_ridge, tmp_path):

@@ -70,6 +70,12 @@ def test_a_layer_in_a_crs_that_bends_lengths_gives_a_camera_in_a_true_one(orient
     assert "UTM zone 33N" in camera.crs
 
 
+def test_a_layer_drawn_on_the_photo(orient, tmp_path):
+    fields = {axis: COLUMNS[axis] for axis in "xyz"}
+    layer = write_points(tmp_path / "g.gpkg", PIXELS * [1, -1], None, **fields)
+    assert_true_camera(orient(GCPS=layer, GCP_CRS=UTM).camera)
+
+
 def test_a_georeferencer_file_through_qgis_process(qgis_process, scene, tmp_path):
     rows = [f"{x},{y},{c},{-r},1,0,0,0" for (c, r), (x, y, _) in zip(PIXELS, POINTS)]
     lines = ["mapX,mapY,pixelX,pixelY,enable,dX,dY,residual", *rows, "500050,5000050,9,-9,0,0,0,0"]

@@ -19,7 +19,7 @@ SIDE, INTERVAL = 600, 5
 class Hillside:
     """Haigh's case: ring ditches on 600 x 600 m of a 1 m lidar DEM, photographed from the south."""
 
-    def __init__(self, run, dem_path, folder, method="rbf"):
+    def __init__(self, run, dem_path, folder):
         self.run, self.folder = run, folder
         window = gdal.Translate(
             str(folder / "truth.tif"), str(dem_path), srcWin=[200, 200, SIDE, SIDE]
@@ -36,7 +36,7 @@ class Hillside:
         ring = 15 * np.column_stack([np.cos(angles), np.sin(angles)])
         self.rings = [self.on_ground(centre + ring) for centre in self.centres]
         self.photo = write_photo(folder / "photo.tif", self._photograph())
-        self.truth, self.rebuilt = str(folder / "truth.tif"), self._from_contours(window, method)
+        self.truth, self.rebuilt = str(folder / "truth.tif"), self._from_contours(window)
         rebuilt = read_raster(self.rebuilt)
         true_heights = self.on_ground(np.dstack(rebuilt.centres()).reshape(-1, 2))[:, 2]
         self.error = root_mean_square(rebuilt.values.ravel() - true_heights)
@@ -104,7 +104,7 @@ class Hillside:
         points = self.on_ground((self.centres[:, None] + disc).reshape(-1, 2))
         return self.view.photograph(points, np.full(len(points), 60), sky=200)
 
-    def _from_contours(self, window, method):
+    def _from_contours(self, window):
         store = ogr.GetDriverByName("Memory").CreateDataSource("")
         layer = store.CreateLayer("contours")
         layer.CreateField(ogr.FieldDefn("z", ogr.OFTReal))
@@ -115,7 +115,7 @@ class Hillside:
         contours = write_lines(self.folder / "contours.gpkg", lines, self.crs, z=levels)
         extent = f"{self.west},{self.west + SIDE},{self.north - SIDE},{self.north}"
         output = self.folder / "rebuilt.tif"
-        self.run(method, INPUT=contours, Z_FIELD="z", EXTENT=extent, PIXEL_SIZE=2, OUTPUT=output)
+        self.run("terrain", INPUT=contours, Z_FIELD="z", EXTENT=extent, PIXEL_SIZE=2, OUTPUT=output)
         return output
 
 
