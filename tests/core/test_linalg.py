@@ -1,5 +1,6 @@
 """Both paths, numpy's and SciPy's, against sums that use neither's BLAS."""
 
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 
 import numpy as np
@@ -78,6 +79,5 @@ def test_cholesky_reads_the_lower_half_and_marks_failures(random):
 
 
 def test_numpy_s_record_of_blas_agrees_with_its_binary():
-    files = Path(np.__file__).parent.glob("*core/_multiarray_umath*")
-    (binary,) = [file for file in files if file.suffix in (".so", ".pyd")]
+    (binary,) = Path(np.__file__).parent.glob(f"*core/_multiarray_umath{EXTENSION_SUFFIXES[0]}")
     assert linalg.numpy_has_blas() == (b"dgemm" in binary.read_bytes())

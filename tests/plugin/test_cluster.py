@@ -5,7 +5,7 @@ import pytest
 
 from support import ROOT
 from support.installs import copy_checkout, environment_without
-from support.layers import read_raster, write_points
+from support.layers import read_raster, write_lines, write_points
 from support.running import Feedback, Refused
 
 pytest.importorskip("distributed", reason="Dask is not installed")
@@ -65,6 +65,21 @@ def test_qgis_process_on_two_workers_gives_the_local_raster(
     assert np.subtract(cluster.tasks_done(), before).min() > 5
     # qgis_process has another BLAS than this process, which may change Float32's last bit.
     assert_same_raster(output, run("rbf", **survey)["OUTPUT"], tolerance=1e-5)
+
+
+@pytest.mark.parametrize("name", ["terrain", "chebyshev", "distribution"])
+def test_the_other_planar_algorithms_give_their_local_rasters(run, cluster, tmp_path, name):
+    turn, radii = np.linspace(0, 2 * np.pi, 25), [100, 200, 300, 400]
+    rings = [radius * np.column_stack([3 * np.cos(turn), np.sin(turn) / 5]) for radius in radii]
+    if name == "terrain":
+        layer = write_lines(tmp_path / "hill.gpkg", rings, z=[40, 30, 20, 10])
+    else:
+        xy = np.concatenate([ring[:-1] for ring in rings])
+        layer = write_points(tmp_path / "hill.gpkg", xy, z=np.repeat([40, 30, 20, 10], 24))
+    keys, before = {"INPUT": layer, "Z_FIELD": "z", "PIXEL_SIZE": 3}, sum(cluster.tasks_done())
+    result = run(name, **keys, SCHEDULER=cluster.address)
+    assert sum(cluster.tasks_done()) >= before + 3  # the trial task, and two tiles
+    assert_same_raster(result["OUTPUT"], run(name, **keys)["OUTPUT"])
 
 
 def test_a_worker_killed_among_the_tiles_changes_nothing(run, cluster, survey):
