@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, Callable, Union
 
@@ -62,14 +63,16 @@ def style_on_load(context: QgsProcessingContext, path: str, style: Style) -> Non
 
 
 def relief(layer: QgsRasterLayer) -> None:
-    """Colours by height. A layer has one renderer, so the shading is a second layer above it."""
+    """Colours by height. A layer has one renderer, so the shading is a second layer."""
     _colour(layer, HEIGHT)
     project = layer.project()
     node = project.layerTreeRoot().findLayer(layer.id()) if project else None
     if node is not None:
         shade = project.addMapLayer(_shading(layer), False)
         group = node.parent()
-        group.insertLayer(group.children().index(node), shade).setExpanded(False)
+        # Below, since QGIS puts each new layer just above the current one, and would part them.
+        group.insertLayer(group.children().index(node) + 1, shade).setExpanded(False)
+        layer.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
 
 
 def magnitude(layer: QgsRasterLayer) -> None:
@@ -115,6 +118,8 @@ def _colour(layer: QgsRasterLayer, colours: Sequence[str]) -> None:
     statistics = provider.bandStatistics(1, sampleSize=_SAMPLE)
     ends = np.array([statistics.minimumValue, statistics.maximumValue])
     span = Ramp.over(ends if ends[0] <= ends[1] else np.zeros(1))
+    step = 10.0 ** math.floor(math.log10(span.high - span.low) - 1.5)  # for a tidy legend
+    span = Ramp(math.floor(span.low / step) * step, math.ceil(span.high / step) * step)
     shares = np.linspace(0, 1, len(colours)).tolist()
     stops = [QgsGradientStop(share, QColor(colour)) for share, colour in zip(shares, colours)]
     ramp = QgsGradientColorRamp(stops[0].color, stops[-1].color, False, stops[1:-1])
@@ -130,14 +135,13 @@ def _colour(layer: QgsRasterLayer, colours: Sequence[str]) -> None:
 
 
 def _shading(layer: QgsRasterLayer) -> QgsRasterLayer:
-    """A hillshade of the same file, which darkens the colours below it."""
+    """A light hillshade of the same file."""
     shade = QgsRasterLayer(layer.source(), f"{layer.name()} (shading)")
     renderer = QgsHillshadeRenderer(shade.dataProvider(), 1, 315, 45)
     renderer.setZFactor(_exaggeration(layer))
     shade.setRenderer(renderer)
     shade.brightnessFilter().setBrightness(45)
     shade.resampleFilter().setZoomedInResampler(QgsCubicRasterResampler())
-    shade.setBlendMode(QPainter.CompositionMode.CompositionMode_Multiply)
     return shade
 
 

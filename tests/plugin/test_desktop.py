@@ -45,7 +45,7 @@ def test_the_menu_has_every_algorithm_with_the_main_job_first(seen, provider):
 
 
 def test_the_dialog_s_defaults_open_a_shaded_relief(seen):
-    assert seen["renderers"] == ["hillshade", "singlebandpseudocolor", "singleSymbol"]
+    assert seen["renderers"] == ["singlebandpseudocolor", "hillshade", "singleSymbol"]
 
 
 def test_the_photo_dock_opens_once(seen):
