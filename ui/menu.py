@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import functools
-import itertools
-from pathlib import Path
 from typing import Any
 
 from qgis.core import QgsProcessingProvider
@@ -13,8 +11,9 @@ from qgis.PyQt.QtGui import QIcon
 from qgis.PyQt.QtWidgets import QMenu
 from qgis.utils import isPluginLoaded
 
-_DOCK_ICON = Path(__file__).parents[1] / "icons" / "photodock.svg"
-_MAIN_JOB = "rbf"
+from ..algorithms.base import ICONS, MODELS, PHOTOS, SURFACES, TOOLS
+
+_MAIN_JOBS = ("rbf", "terrain")
 
 
 class Menu:
@@ -24,14 +23,17 @@ class Menu:
         self.menu = QMenu("&Terrafit", iface.mainWindow())
         self.menu.setIcon(provider.icon())
         self.menu.setToolTipsVisible(True)
-        for group in _groups(provider):
-            for algorithm in group:
+        listed = sorted(
+            provider.algorithms(), key=lambda a: (a.name() not in _MAIN_JOBS, a.displayName())
+        )
+        for group, _ in SURFACES, MODELS, TOOLS, PHOTOS:
+            self.menu.addSeparator()
+            for algorithm in (algorithm for algorithm in listed if algorithm.groupId() == group):
                 action = self.menu.addAction(algorithm.icon(), f"{algorithm.displayName()}…")
                 action.setObjectName(algorithm.id())
                 action.setToolTip(algorithm.shortDescription())
                 action.triggered.connect(functools.partial(self._open_dialog, algorithm.id()))
-            self.menu.addSeparator()
-        action = self.menu.addAction(QIcon(str(_DOCK_ICON)), "Photo panel")
+        action = self.menu.addAction(QIcon(str(ICONS / "photodock.svg")), "Photo panel")
         action.triggered.connect(self._show_dock)
         iface.rasterMenu().addMenu(self.menu)
 
@@ -61,12 +63,3 @@ class Menu:
             self._iface.addDockWidget(Qt.DockWidgetArea.RightDockWidgetArea, self.dock)
         self.dock.show()
         self.dock.raise_()
-
-
-def _groups(provider: QgsProcessingProvider) -> list[list[Any]]:
-    """The algorithms in the toolbox's groups, with the main job and its group first."""
-    ordered = sorted(
-        provider.algorithms(), key=lambda a: (a.group(), a.name() != _MAIN_JOB, a.displayName())
-    )
-    groups = [list(group) for _, group in itertools.groupby(ordered, lambda a: a.group())]
-    return sorted(groups, key=lambda group: group[0].name() != _MAIN_JOB)
