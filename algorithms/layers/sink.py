@@ -71,7 +71,7 @@ class Sink:
         suffix = self._final.suffix.lower() if self._final else ""
         self._is_csv, self._is_package = suffix == ".csv", suffix == ".gpkg"
         self._waiting: list[Any] = []
-        self._writer = None if self._final is None else self._open_file()
+        self._writer: Any = None if self._final is None else self._open_file()
 
     def add(self, geometry: Any, attributes: Sequence[Any]) -> None:
         """Add a feature. `geometry` may be None; numpy values are fine, and NaN becomes NULL."""

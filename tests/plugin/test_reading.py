@@ -188,6 +188,14 @@ def test_a_layer_with_no_crs_is_not_in_degrees(run, tmp_path, suffix):
     assert f"taken to be in {UTM}" in log
 
 
+@pytest.mark.parametrize(("around", "centre"), [(-9900, -9999), (10, 10)])
+def test_minus_9999_is_real_in_a_trench_and_missing_among_hills(run, tmp_path, around, centre):
+    path = write_points(tmp_path / "a.gpkg", [*SQUARE, (5, 5)], z=[around] * 4 + [-9999])
+    outcome = run("rbf", INPUT=path, PIXEL_SIZE=2)
+    assert read_raster(outcome["OUTPUT"]).at(5, 5) == pytest.approx(centre, abs=0.01)
+    assert "-9999" in outcome.warnings
+
+
 def test_heights_as_text(tmp_path):
     path = write_points(tmp_path / "a.gpkg", SQUARE, z=["120 m", "100,25", " 1.200,5m", "n/a"])
     assert ground(path)[0].points.z.tolist() == [120, 100.25, 1200.5]
