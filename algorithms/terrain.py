@@ -24,7 +24,7 @@ from .surface_algorithm import SurfaceAlgorithm, ground_parameters
 if TYPE_CHECKING:
     from ..core.contours.fit import TerrainFit
 
-_FLOOR = 1.0  # Half a stream's floor, in pixels: enough for every cell that it runs through.
+_FLOOR = 0.71  # Half a stream's floor, in pixels: enough for every cell that it runs through.
 _PROBLEMS_REPORTED = 30
 
 

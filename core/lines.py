@@ -139,7 +139,9 @@ class Lines:
     @classmethod
     def from_state(cls, state: dict[str, Array]) -> Lines:
         xy, z, counts = state["xy"], state["z"], state["counts"]
-        if xy.shape != (counts.sum(), 2) or z.shape != xy.shape[:1] or counts.min() < 1:
+        if counts.ndim != 1 or counts.dtype.kind != "i" or not np.isfinite(xy).all():
+            raise ValueError("its lines are not lines")
+        if xy.shape != (counts.sum(), 2) or z.shape != xy.shape[:1] or (counts < 1).any():
             raise ValueError("its lines do not fit together")
         return cls(xy, z, counts, np.zeros(len(counts)))
 

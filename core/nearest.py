@@ -40,18 +40,27 @@ def typical_spacing(xy: Array, tree: Tree = None) -> float:
     return float(np.median(reach) * np.sqrt(np.pi / max(neighbours, 1))) or 1.0
 
 
-def spaced_out(xy: Array, room: Array, task: Task) -> Array:
-    """The indices of places none of which has an earlier one within its `room`."""
-    kept, left = np.empty(0, dtype=np.intp), np.arange(len(xy))
+def spaced_out(xy: Array, room: Array, task: Task, rank: Array = None) -> Array:
+    """The indices of places none of which has one of lower `rank` within its `room`.
+
+    With no ranks, earlier places come first.
+    """
+    rank = np.zeros(len(xy)) if rank is None else rank
+    # Rounded, so that among equals the earlier wins whatever the units.
+    rank = np.round(rank / (np.abs(rank).max(initial=0) or 1), 8)
+    rank = np.argsort(np.argsort(rank, kind="stable"))
+    kept, left, task = [np.empty(0, dtype=np.intp)], np.arange(len(xy)), task.part(0, 0)
     while len(left):
-        tree = search_tree(xy[left])
-        distance, index = nearest(tree, xy[left], range(1, 9), task.part(0, 0))
-        crowded = (distance < room[left, None]) & (index < np.arange(len(left))[:, None])
-        leaders = left[~crowded.any(axis=1)]
-        # In a crowd of more than eight, leaders may not have seen each other.
-        if len(leaders) < len(left) and (distance[:, -1] < room[left])[~crowded.any(axis=1)].any():
-            leaders = leaders[spaced_out(xy[leaders], room[leaders], task)]
-        kept = np.append(kept, leaders)
-        distance = nearest(search_tree(xy[leaders]), xy[left], [1], task.part(0, 0))[0][:, 0]
-        left = left[distance >= room[left]]
-    return np.sort(kept)
+        distance, index = nearest(search_tree(xy[left]), xy[left], range(1, 7), task)
+        close = distance < room[left, None]
+        beaten = (close & (np.append(rank[left], 0)[index] < rank[left, None])).any(axis=1)
+        leaders = left[~beaten]
+        # In a larger crowd than was searched, leaders may not have seen each other.
+        unsure = left[~beaten & close[:, -1]]
+        if len(unsure) and beaten.any():
+            sure = unsure[spaced_out(xy[unsure], room[unsure], task, rank[unsure])]
+            leaders = np.union1d(np.setdiff1d(leaders, unsure), sure)
+        kept.append(leaders)
+        left = np.setdiff1d(left, leaders, assume_unique=True)
+        left = left[nearest(search_tree(xy[leaders]), xy[left], [1], task)[0][:, 0] >= room[left]]
+    return np.sort(np.concatenate(kept))

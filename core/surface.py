@@ -62,3 +62,16 @@ class Surface(ABC):
         step = 1e-3 * self.resolution
         rise = [self.heights(xy + shift) - self.heights(xy - shift) for shift in step * np.eye(2)]
         return np.stack(rise, axis=1) / (2 * step * self.ground_scale(xy))
+
+
+def require_shapes(state: State, shapes: dict[str, tuple[int, ...]]) -> None:
+    """For `from_state`: each named array has its shape, and holds no NaN."""
+    for name, shape in shapes.items():
+        if state[name].shape != shape or np.isnan(state[name]).any():
+            raise ValueError(f"its {name} do not fit together")
+
+
+def require_indices(indices: Array, least: int, count: int) -> None:
+    """For `from_state`: they are whole numbers from `least` to below `count`."""
+    if indices.dtype.kind != "i" or ((indices < least) | (indices >= count)).any():
+        raise ValueError("it names parts that it does not hold")

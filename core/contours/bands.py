@@ -10,8 +10,7 @@ import numpy as np
 from ..arrays import Array, smoothstep
 from ..grid import Bounds
 from ..lines import Lines
-from ..nearest import Tree, search_tree
-from ..surface import State
+from ..surface import State, require_shapes
 from .segments import Feet, SegmentIndex
 
 MARGIN = 0.03
@@ -30,12 +29,18 @@ class Bands:
     rise: Array
     """For each line's left and right: the step to the far bound; 0 if unknown."""
     interval: float
-    releases: Array
-    """Places that outrank the contours. Ground nearer to one than to a line is left free."""
+    releases: Lines
+    """Lines that outrank the contours. Ground nearer to one than to a contour is left free."""
 
     @cached_property
-    def _release_tree(self) -> Tree:
-        return search_tree(self.releases)
+    def _releases(self) -> SegmentIndex:
+        return SegmentIndex(self.releases)
+
+    def clearance(self, xy: Array) -> Array:
+        """The distance from each place to the nearest release."""
+        if not len(self.releases):
+            return np.full(len(xy), np.inf)
+        return np.sqrt(self._releases.feet(xy).squared.min(axis=1))
 
     def apply(self, xy: Array, heights: Array) -> Array:
         feet = self.index.feet(xy)
@@ -67,9 +72,7 @@ class Bands:
         """How far the nearest line pins and bounds each place; its level; and the band's rise."""
         lines, distance = self.index.lines, np.sqrt(foot.squared) + 1e-100
         rise = self.rise.ravel()[2 * lines.owner[foot.vertex] + ~self.index.on_left(xy, foot)]
-        pinned = foot.of(self.trust)
-        if len(self.releases):
-            pinned *= smoothstep(self._release_tree.query(xy)[0] / distance - 1)
+        pinned = foot.of(self.trust) * smoothstep(self.clearance(xy) / distance - 1)
         # Past a loose end a line has no sides.
         bounded = pinned * smoothstep(foot.of(self.from_end) / (0.3 * distance)) * (rise != 0)
         return pinned, bounded, lines.z[foot.vertex], rise
@@ -88,16 +91,18 @@ class Bands:
         return replace(self, index=index, rise=self.rise[wanted], **columns)
 
     def state(self) -> State:
-        names = (*_VERTEX_COLUMNS, "rise", "interval", "releases")
-        return {"lines": self.index.lines.state(), **{name: getattr(self, name) for name in names}}
+        columns = {name: getattr(self, name) for name in (*_VERTEX_COLUMNS, "rise", "interval")}
+        return {"lines": self.index.lines.state(), "releases": self.releases.state(), **columns}
 
     @classmethod
     def from_state(cls, state: State) -> Bands:
-        lines = Lines.from_state(state["lines"])
+        lines, releases = Lines.from_state(state["lines"]), Lines.from_state(state["releases"])
         shapes = {**dict.fromkeys(_VERTEX_COLUMNS, lines.z.shape), "rise": (len(lines), 2)}
-        if any(state[name].shape != shape for name, shape in shapes.items()):
-            raise ValueError("its contours do not fit together")
-        return cls(SegmentIndex(lines), **{k: v for k, v in state.items() if k != "lines"})
+        require_shapes(state, shapes)
+        columns = {name: state[name] for name in shapes}
+        return cls(
+            SegmentIndex(lines), interval=float(state["interval"]), releases=releases, **columns
+        )
 
 
 _VERTEX_COLUMNS = ("lack", "gaps", "trust", "from_end")

@@ -14,7 +14,7 @@ from ..grid import Bounds
 from ..lines import Lines
 from ..nearest import search_tree
 from ..task import Task
-from .segments import crossings
+from .segments import SegmentIndex, crossings
 
 _MOST_NODES = 200_000
 
@@ -27,13 +27,12 @@ class Barriers:
     edges: Array
 
     @classmethod
-    def of(cls, lines: Lines, task: Task) -> Barriers:
-        """Lines that cross or touch get a node in common."""
+    def of(cls, lines: Lines, snap: float, task: Task) -> Barriers:
+        """Lines that cross, or come within `snap` of each other, get nodes in common."""
         lines = lines.with_positions(crossings(lines, lines, task)[0])
-        box = Bounds.around(lines.xy)
-        pairs = search_tree(lines.xy).query_pairs(
-            1e-7 * max(box.width, box.height), output_type="ndarray"
-        )
+        feet = SegmentIndex(lines).feet(lines.xy)
+        lines = lines.with_positions((feet.vertex + feet.share)[feet.squared < snap**2])
+        pairs = search_tree(lines.xy).query_pairs(1.01 * snap, output_type="ndarray")
         links = coo_matrix((np.ones(len(pairs)), pairs.T), (len(lines.z), len(lines.z)))
         node = connected_components(links, directed=False)[1]
         known = np.isfinite(lines.z)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
+from ..grid import Bounds
 from ..lines import Lines
 from ..task import Task
 from .resample import stations, with_gaps
@@ -50,6 +51,14 @@ class ContourMap:
         for step in (-1, 0, 1, 2):
             trust[np.clip(probes.vertex[belied] + step, 0, len(trust) - 1)] = 0
         return trust
+
+    @cached_property
+    def loose_ends(self) -> Array:
+        """Where lines stop short of the sheet's edge, as at a label."""
+        lines, box = self.lines, Bounds.around(self.lines.xy)
+        ends = np.append(lines.firsts[~lines.closed], lines.lasts[~lines.closed])
+        inset = np.minimum(lines.xy[ends] - box[:2], box[2:] - lines.xy[ends]).min(axis=1)
+        return lines.xy[ends[inset > 0.2 * self.gaps[ends]]]
 
     @cached_property
     def from_end(self) -> Array:

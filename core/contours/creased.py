@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import connected_components
 
 from .. import linalg
 from ..arrays import Array, ragged_range, slices, soft_clip
@@ -22,13 +23,14 @@ from ..rbf.patches import Patches, height_limits
 from ..rbf.problem import Problem, Shapes, stack_size
 from ..rbf.solve import left_out_errors, system
 from ..samples import STRETCH_REACH, Samples
-from ..surface import State
+from ..surface import State, require_indices, require_shapes
 from ..task import Task
 from .barriers import Barriers
 from .mesh import Mesh, conforming_mesh, wedges
 
 _MEMBERS, _LINKS = 28, 14
 _CORRIDOR = 7  # Steps through the mesh within which the smooth surface has seen across a cut.
+_FEW_NODES = 30_000
 _WIDTH, _BEND = 0.01, 0.6
 _FRAME = 4 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
@@ -68,15 +70,20 @@ class Creases:
         return self  # A walk through the mesh needs all of it.
 
     def state(self) -> State:
-        return {
-            **vars(self),
-            "patches": self.patches.columns(),
-            "mesh": [self.mesh.xy, self.mesh.triangles, self.mesh.neighbours],
-        }
+        mesh = {name: getattr(self.mesh, name) for name in ("xy", "triangles", "neighbours")}
+        return {**mesh, "patches": self.patches.columns(), "patch": self.patch, "sag": self.sag}
 
     @classmethod
     def from_state(cls, state: State) -> Creases:
-        return cls(Mesh(*state["mesh"]), Patches(**state["patches"]), state["patch"], state["sag"])
+        mesh = Mesh(state["xy"], state["triangles"], state["neighbours"])
+        nodes, count = len(mesh.xy), max(len(mesh.triangles), 1)
+        corners = dict.fromkeys(("triangles", "neighbours", "patch", "sag"), (count, 3))
+        require_shapes(state, {"xy": (nodes, 2), **corners})
+        patches = Patches.from_state(state["patches"], nodes)
+        require_indices(mesh.triangles, 0, nodes)
+        require_indices(mesh.neighbours, -1, count)
+        require_indices(state["patch"], -2, len(patches))
+        return cls(mesh, patches, state["patch"], state["sag"])
 
 
 @dataclass(frozen=True)
@@ -105,6 +112,8 @@ def fit_creases(samples: Samples, barriers: Barriers, task: Task) -> CreaseFit:
     near = on_line
     for _ in range(_CORRIDOR):
         near = near | (links @ near > 0)
+    if len(node) <= _FEW_NODES and _is_severed(links, in_frame):
+        near = ~in_frame  # Even far from the cut, the smooth surface holds a trace of the far side.
     rows = np.flatnonzero(near & ~in_frame)
     chain = np.append(samples.chain, np.full(len(z) - count, -1))
 
@@ -133,6 +142,10 @@ def _links(wedge: Array, xy: Array, on_line: Array, in_frame: Array) -> Any:
     order = np.lexsort((np.hypot(*(xy[start] - xy[end]).T), on_line[end], start))
     kept = order[ragged_range(np.bincount(start))[1] < _LINKS]
     return csr_matrix((np.ones(len(kept)), (start[kept], end[kept])), (len(xy), len(xy)))
+
+
+def _is_severed(links: Any, in_frame: Array) -> bool:
+    return bool(connected_components(links[~in_frame][:, ~in_frame], directed=False)[0] > 1)
 
 
 def _members(rows: Array, links: Any, passable: Array, has_height: Array, xy: Array) -> Array:
@@ -181,7 +194,7 @@ def _solve(
     unknowns = np.nan_to_num(linalg.solve(matrix, side)[..., 0])
     unknowns[:, -1] += problem.z.mean(axis=1)
     weights, plane = unknowns[:, :_MEMBERS], unknowns[:, _MEMBERS:]
-    limits = height_limits(local, problem.z)
+    limits = np.nan_to_num(height_limits(local, problem.z))
     patches = Patches(
         **cells.columns(), **shapes.columns(), weights=weights, plane=plane, limits=limits
     )

@@ -17,14 +17,16 @@ from .bands import Bands
 from .barriers import continuations, divided
 from .contour_map import ContourMap
 from .features import Features
-from .guides import NO_GUIDES, Guides, guide_points
+from .guides import FEW_LINES, NO_GUIDES, Guides, guide_points
 from .pins import Spots
 from .problems import Problem
 from .segments import crossings
 from .spline import Spline
-from .stitch import stitched, without_twins
+from .stitch import closed_up, stitched, without_twins
 from .surface import TerrainSurface
 from .water import Water, heights_on_threads, water_levels
+
+_DETAIL = 0.15  # in gaps between levels
 
 
 @dataclass
@@ -54,9 +56,10 @@ class _Builder:
             divided(breaklines, self.spacing), self.contours, task
         )
         self.cliffs = divided(cliffs, self.spacing)
-        self.cut_points = self.breaklines.joined(self.cliffs).densified(self.spacing / 4).xy
+        self.cuts = self.breaklines.joined(self.cliffs)
         if len(cliffs):
             self.cliffs = self.cliffs.joined(continuations(self.cliffs, heighted, self.spacing))
+        self.cut_points = self.breaklines.joined(self.cliffs).densified(self.spacing / 4).xy
         self.map = None
         if len(self.contours):
             self.map = ContourMap.of(self.contours, self.cut_points, task.part(0, 0.15))
@@ -73,7 +76,7 @@ class _Builder:
         kept = ~overruled & ~self._drowned(water)
         wet = self._water_samples(water, samples.xy[kept])
         guides = self._guides(first, water, wet, task.part(0.45, 0.6))
-        every = samples[kept].joined(wet).joined(guides.points)
+        every = samples[kept].joined(wet).joined(guides.points).joined(self._details(kept))
         surface = self._spline(every, True, task.part(0.6, 0.9).quiet()).surface
         surface = self._finished(surface, bands, water, kept, task.part(0.9, 1))
 
@@ -117,7 +120,7 @@ class _Builder:
             trust = trust * smoothstep(2 * distance / np.maximum(contours.gaps, self.spacing) - 1)
         rise = (sides.sense * sides.greatest_step).reshape(-1, 2)
         columns = (0 * trust, contours.gaps, trust, contours.from_end)
-        bands = Bands(contours.index, *columns, rise, sides.interval, self.cut_points)
+        bands = Bands(contours.index, *columns, rise, sides.interval, self.cuts)
         spots = self.samples[self.is_spot]
         low, high = bands.limits(spots.xy)
         slack = 0.01 * sides.interval
@@ -125,7 +128,8 @@ class _Builder:
         self.problems += faults.spots_off_band(spots.xy[off], spots.z[off], low[off], high[off])
         # A spot on a bound needs room as much as one past it does.
         tight = (spots.z < low + 3 * slack) | (spots.z > high - 3 * slack)
-        return replace(bands, releases=np.vstack([self.cut_points, spots.xy[tight]])), overruled
+        dashes = Lines.of(spots.xy[tight, None] + [[0, 0], [1e-4 * self.spacing, 0]])
+        return replace(bands, releases=self.cuts.joined(dashes)), overruled
 
     def _water(self, surface: TerrainSurface, bands: Bands | None, task: Task) -> Water:
         interval, sound = np.ptp(self.samples.z) / 10 if len(self.samples) else 1.0, self.contours
@@ -156,9 +160,8 @@ class _Builder:
             return Samples.of(lines.xy, lines.z)
         clearance = search_tree(others).query(lines.xy)[0]
         clear = np.flatnonzero(clearance > 0.3 * self.spacing)
-        clear = clear[np.argsort(-clearance[clear], kind="stable")]
         room = np.clip(clearance[clear] / 2, 0.6 * self.spacing, 2 * self.spacing)
-        chosen = clear[spaced_out(lines.xy[clear], room, self.task)]
+        chosen = clear[spaced_out(lines.xy[clear], room, self.task, -clearance[clear])]
         return Samples.of(lines.xy[chosen], lines.z[chosen])
 
     def _guides(self, first: Spline, water: Water, wet: Samples, task: Task) -> Guides:
@@ -174,12 +177,23 @@ class _Builder:
                 deviation[beside] = 0.1 * self.map.sides.interval
             return heights_on_threads(first.surface, xy, task.part(0, 0.5)), deviation
 
-        others = np.vstack([self.samples.xy[self.is_spot], wet.xy, self.cut_points])
+        others = np.vstack(
+            [self.samples.xy[self.is_spot], wet.xy, self.cut_points, self.map.loose_ends]
+        )
         guides = guide_points(self.map, estimate, first.surface.bounds, others, task)
         if water.lakes is None:
             return guides
         dry = np.isnan(water.lakes.levels(guides.points.xy))
         return Guides(guides.points[dry], guides.landform[dry])
+
+    def _details(self, kept: Array) -> Samples:
+        """More points along a small map's contours, which leave less for the bands to correct."""
+        if self.map is None or len(self.map.gaps) > FEW_LINES or len(self.cuts) or not kept.all():
+            return self.samples[:0]
+        lines, room = self.map.lines, _DETAIL * self.map.gaps
+        clear = np.flatnonzero(search_tree(self.samples.xy).query(lines.xy)[0] > room)
+        chosen = clear[spaced_out(lines.xy[clear], room[clear], self.task)]
+        return Samples.of(lines.xy[chosen], lines.z[chosen])
 
     def _finished(
         self, surface: TerrainSurface, bands: Bands | None, water: Water, kept: Array, task: Task
@@ -187,6 +201,8 @@ class _Builder:
         if bands:
             lines = bands.index.lines
             lack = lines.z - heights_on_threads(surface, lines.xy, task.part(0, 0.9))
+            # A vertex on a cliff may have been given the other side's height.
+            lack *= bands.clearance(lines.xy) > 0.01 * self.spacing
             surface = surface.with_finish("bands", replace(bands, lack=lack))
         for name, finish in (("streams", water.streams), ("lakes", water.lakes)):
             surface = surface.with_finish(name, finish) if finish else surface
@@ -215,7 +231,7 @@ def _flat(lines: Lines) -> Lines:
 
 def _whole(lines: Lines) -> Lines:
     lines = lines.without_repeats()
-    return stitched(without_twins(lines[lines.counts > 1]))
+    return stitched(without_twins(closed_up(lines[lines.counts > 1])))
 
 
 def _with_contour_heights(breaklines: Lines, contours: Lines, task: Task) -> Lines:

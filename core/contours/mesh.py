@@ -53,13 +53,13 @@ def conforming_mesh(xy: Array, z: Array, edges: Array, task: Task) -> tuple[Mesh
 
     The last is true for each corner whose opposite side is one of the edges.
     """
-    origin = np.median(xy, axis=0)
+    origin, most = np.median(xy, axis=0), 16 * len(edges) + 2000
     for attempt in range(_MOST_SPLITS + 1):
         task.check()
         plain = Delaunay(xy - origin)
         sides = _keys(plain.simplices[:, _NEXT], plain.simplices[:, _PREVIOUS])
         missing = ~np.isin(_keys(*edges.T), sides)
-        if not missing.any() or attempt == _MOST_SPLITS:
+        if not missing.any() or attempt == _MOST_SPLITS or len(edges) > most:
             break
         start, end = edges[missing].T
         middle = len(xy) + np.arange(len(start))

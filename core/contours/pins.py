@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ from ..grid import Bounds
 from ..lines import Lines
 from ..nearest import Tree, search_tree
 from ..polygons import Polygons
-from ..surface import State
+from ..surface import State, require_shapes
 from .segments import SegmentIndex
 
 
@@ -31,7 +31,9 @@ class Channels:
         least = feet.squared.min(axis=1, keepdims=True)
         slack = 1e-12 * self.bank**2
         weight = (feet.rank_weight + 1e-9) * ((least + slack) / (feet.squared + slack)) ** 3
-        level = (weight * feet.of(self.index.lines.z)).sum(axis=1) / weight.sum(axis=1)
+        # Each segment's grade is carried on past its ends, or the floor would be ribbed.
+        carried = replace(feet, share=np.clip(feet.along, -1, 2)).of(self.index.lines.z)
+        level = (weight * carried).sum(axis=1) / weight.sum(axis=1)
         free = smoothstep((np.sqrt(least[:, 0]) - self.floor) / self.bank)
         heights = heights.copy()
         heights[near] = level + free * (heights[near] - level)
@@ -88,7 +90,9 @@ class Lakes:
 
     @classmethod
     def from_state(cls, state: State) -> Lakes:
-        return cls(Lines.from_state(state["shores"]), state["is_hole"], float(state["bank"]))
+        shores = Lines.from_state(state["shores"])
+        require_shapes(state, {"is_hole": (max(len(shores), 1),)})
+        return cls(shores, state["is_hole"], float(state["bank"]))
 
 
 @dataclass(frozen=True)
@@ -118,4 +122,6 @@ class Spots:
 
     @classmethod
     def from_state(cls, state: State) -> Spots:
+        count = max(len(state["xy"]), 1)
+        require_shapes(state, {"xy": (count, 2), "lack": (count,), "radius": (count,)})
         return cls(**state)

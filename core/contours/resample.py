@@ -13,7 +13,7 @@ from ..nearest import nearest, search_tree, spaced_out
 from ..samples import Samples
 from ..task import Task
 
-CLOSEST = 0.15
+CLOSEST = 0.06
 """The least distance between samples of one level, as a share of their spacing."""
 BEND_TOLERANCE = 0.05
 """How far a line may stray from the chord between two samples, as a share of their spacing."""

@@ -22,6 +22,8 @@ class Feet:
     vertex: Array
     """The segment's first vertex."""
     share: Array
+    along: Array
+    """The share before it is kept within the segment."""
     squared: Array
     """The squared distance."""
     rank_weight: Array
@@ -30,7 +32,7 @@ class Feet:
     def closest(self) -> Feet:
         """The nearest segment alone, as (places,)."""
         row, column = np.arange(len(self.vertex)), self.squared.argmin(axis=1)
-        parts = (self.vertex, self.share, self.squared, self.rank_weight)
+        parts = (self.vertex, self.share, self.along, self.squared, self.rank_weight)
         return Feet(*(part[row, column] for part in parts))
 
     def of(self, values: Array) -> Array:
@@ -65,10 +67,11 @@ class SegmentIndex:
         segment = segment[:, :-1]
         x, y = xy[:, :1] - self._x[segment], xy[:, 1:] - self._y[segment]
         dx, dy = self._dx[segment], self._dy[segment]
-        share = np.clip((x * dx + y * dy) / self._squared[segment], 0, 1)
+        along = (x * dx + y * dy) / self._squared[segment]
+        share = np.clip(along, 0, 1)
         squared = (x - share * dx) ** 2 + (y - share * dy) ** 2
         rank_weight = (1 - (middle[:, :-1] / (middle[:, -1:] + 1e-300)) ** 2) ** 2
-        return Feet(self._first[segment], share, squared, rank_weight)
+        return Feet(self._first[segment], share, along, squared, rank_weight)
 
     def on_left(self, xy: Array, foot: Feet) -> Array:
         """Whether each place is to the left of the line at its foot."""

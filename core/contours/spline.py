@@ -20,7 +20,7 @@ from .creased import CreaseFit, fit_creases
 from .segments import SegmentIndex
 from .surface import TerrainSurface
 
-WIDTH, BEND = 0.3, 0.8
+WIDTH, BEND = 0.3, 0.88
 """Contours are smooth along themselves whatever the ground, so they cannot choose the kernel."""
 
 
@@ -39,7 +39,7 @@ class Spline:
     ) -> Spline:
         """`cuts` are break lines, with heights, and cliffs, with NaN. `calm`: see `rbf.gaps`."""
         used = np.ones(len(samples), dtype=bool)
-        barriers = Barriers.of(cuts, task) if len(cuts) else None
+        barriers = Barriers.of(cuts, 1e-4 * spacing, task) if len(cuts) else None
         if barriers:
             # A sample on a cut belongs to neither side.
             used = SegmentIndex(cuts).feet(samples.xy).squared.min(axis=1) > (0.01 * spacing) ** 2

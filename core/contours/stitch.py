@@ -17,6 +17,14 @@ def without_twins(lines: Lines) -> Lines:
     return lines[np.isin(np.arange(len(lines)), list(first_of.values()))]
 
 
+def closed_up(lines: Lines) -> Lines:
+    """A line whose ends differ only by rounding becomes a ring."""
+    first, last, xy = lines.firsts, lines.lasts, lines.xy.copy()
+    ring = np.hypot(*(xy[first] - xy[last]).T) < 1e-7 * lines.travelled[last]
+    xy[last[ring]] = xy[first[ring]]
+    return lines.moved(xy).without_repeats()
+
+
 def stitched(lines: Lines) -> Lines:
     """Lines joined wherever exactly two of them end in one place at one height."""
     if len(lines) < 2:

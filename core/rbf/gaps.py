@@ -42,7 +42,9 @@ def calm_surface(solved: Solved, task: Task) -> PatchSurface:
     spacing, tree = spacing[clearance > 0.5], search_tree(guides.xy)
     layout, shapes = [], [solved.shapes[index] for index in wide]
     for cells in (solved.layout[index] for index in wide):
-        closest = nearest(tree, cells.centre, range(1, FAR + 1), task.part(0, 0))[1]
+        # Off centre, or rounding would choose among guides that are equally far.
+        spot = cells.centre + cells.side[:, None] * [0.0037, 0.0021]
+        closest = nearest(tree, spot, range(1, FAR + 1), task.part(0, 0))[1]
         members = np.hstack([cells.members[:, :NEAR], closest + len(points.samples)])
         layout.append(replace(cells, members=members))
     guided = replace(

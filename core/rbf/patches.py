@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array, smoothstep, soft_clip
+from ..surface import State, require_indices, require_shapes
 from .kernels import Basis, Kernel
 from .layout import OVERLAP, Cells
 
@@ -21,6 +22,15 @@ class Patches(Cells):
     stretch: Array
     limits: Array
     """The lowest and highest free height, and the slack beyond them."""
+
+    @classmethod
+    def from_state(cls, columns: State, point_count: int) -> Patches:
+        count, size = columns["members"].shape
+        widths = {"centre": (2,), "members": (size,), "weights": (size,), "plane": (3,)}
+        widths.update(stretch=(2,), limits=(3,))
+        require_shapes(columns, {name: (count, *widths.get(name, ())) for name in columns})
+        require_indices(columns["members"], 0, point_count)
+        return cls(**columns)
 
     @property
     def reach(self) -> Array:

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import linalg
-from ..arrays import Array, evenly_chosen, slices
+from ..arrays import Array, evenly_chosen, ragged_range, slices
 from ..grid import Bounds
 from ..nearest import nearest, search_tree
 from ..samples import STRETCH_REACH
@@ -23,6 +23,7 @@ from .solve import Solution, left_out_errors, solve_patches, system
 from .surface import PatchSurface
 
 _STACKS_A_JOB = 12
+_PLACES_A_ROW = 24
 
 
 class Solved:
@@ -108,15 +109,21 @@ class Solved:
         """The kriging standard deviation at each place, from the patch whose centre is nearest."""
         centres = np.concatenate([cells.centre for cells in self.layout])
         patch = nearest(search_tree(centres), xy, [1], task.part(0, 0))[1][:, 0]
-        order = np.argsort(patch, kind="stable")
+        order, counts = np.argsort(patch, kind="stable"), np.bincount(patch, minlength=len(centres))
+        # Each patch's places are dealt into rows of one length, so that they stack.
+        owner, row = ragged_range(-(-counts // _PLACES_A_ROW))
+        within = np.minimum(
+            row[:, None] * _PLACES_A_ROW + np.arange(_PLACES_A_ROW), counts[owner, None] - 1
+        )
+        places = order[(np.cumsum(counts) - counts)[owner, None] + within]
         deviations, first = np.empty(len(xy)), 0
         for index, group in enumerate(self._groups()):
-            start, end = np.searchsorted(patch[order], [first, first + len(group[0])])
-            parts = [order[start:end][part] for part in slices(end - start, 500)]
-            orders = [(patch[part] - first, xy[part]) for part in parts]
+            rows = np.flatnonzero((owner >= first) & (owner < first + len(group[0])))
+            stacks = [rows[s] for s in slices(len(rows), 4 * stack_size(group[0].members.shape[1]))]
+            orders = [(owner[stack] - first, xy[places[stack]]) for stack in stacks]
             work = functools.partial(self._deviations, *group)
-            for part, values in zip(parts, task.step(index, len(self.layout)).map(work, orders)):
-                deviations[part] = values
+            for stack, values in zip(stacks, task.step(index, len(self.layout)).map(work, orders)):
+                deviations[places[stack]] = values
             first += len(group[0])
         return deviations
 
@@ -124,32 +131,26 @@ class Solved:
         self, cells: Cells, shapes: Shapes, solution: Solution, order: tuple[Array, Array]
     ) -> Array:
         rows, xy = order
-        used, which = np.unique(rows, return_inverse=True)
-        matrix, side = self._system(cells[used], shapes[used], solution[used])
-        size = cells.members.shape[1]
-        strength = (solution.weights[used] * side[:, :size, 0]).sum(axis=1) / max(size - 3, 1)
-        basis = self._problem(cells[rows], shapes[rows]).basis(self.kernel)
-        x, y = ((xy - cells.centre[rows]) / cells.radius[rows, None]).T[:, :, None]
-        features = basis.features(x, y)
-        column = np.concatenate([basis.values(features), features[:, :3]], axis=1)
-        explained = (linalg.matmul(linalg.invert(matrix)[which], column) * column).sum(axis=(1, 2))
-        own = self.kernel.profile(shapes.width[rows, None, None] ** 2, shapes.bend[rows])[:, 0, 0]
-        return np.sqrt(np.nan_to_num(np.maximum((own - explained) * strength[which], 0)))
-
-    def _system(self, cells: Cells, shapes: Shapes, solution: Solution) -> tuple[Array, Array]:
-        problem = self._problem(cells, shapes)
+        cells, shapes, solution = cells[rows], shapes[rows], solution[rows]
+        problem, size = self._problem(cells, shapes), cells.members.shape[1]
         basis = problem.basis(self.kernel)
-        return system(basis, self.terms, problem, solution.nugget, solution.jitter)
+        matrix, side = system(basis, self.terms, problem, solution.nugget, solution.jitter)
+        strength = (solution.weights * side[:, :size, 0]).sum(axis=1) / max(size - 3, 1)
+        x, y = ((xy - cells.centre[:, None]) / cells.radius[:, None, None]).transpose(2, 0, 1)
+        features = basis.features(x, y)
+        columns = np.concatenate([basis.values(features), features[:, :3]], axis=1)
+        explained = (linalg.solve(matrix, columns) * columns).sum(axis=1)
+        own = self.kernel.profile(shapes.width[:, None, None] ** 2, shapes.bend)[:, 0]
+        return np.sqrt(np.fmax((own - explained) * strength[:, None], 0))
 
     def _leave_out(
         self, cells: Cells, shapes: Shapes, solution: Solution, rows: Array
     ) -> tuple[Array, Array]:
-        cells = cells[rows]
-        matrix, side = self._system(cells, shapes[rows], solution[rows])
-        own = (
-            np.abs(cells.local(self.points.samples.xy)).max(axis=2)
-            <= (cells.side / cells.radius / 2)[:, None]
-        )
+        cells, solution = cells[rows], solution[rows]
+        problem = self._problem(cells, shapes[rows])
+        basis = problem.basis(self.kernel)
+        matrix, side = system(basis, self.terms, problem, solution.nugget, solution.jitter)
+        own = np.abs(problem.centres).max(axis=2) <= (cells.side / cells.radius / 2)[:, None]
         chain = self.points.samples.chain[cells.members]
         errors = left_out_errors(matrix, side, chain, own, STRETCH_REACH)
         # Three points fix a plane, so none of them can be predicted from the others.

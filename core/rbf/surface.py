@@ -83,11 +83,9 @@ class PatchSurface(Surface):
     @classmethod
     def from_state(cls, state: State) -> Surface:
         xy, spacing = state["xy"], state["spacing"]
-        groups = [Patches(**columns) for columns in state["groups"]]
+        groups = [Patches.from_state(columns, len(xy)) for columns in state["groups"]]
         if xy.shape != (len(xy), 2) or spacing.shape not in ((0,), (len(xy),)) or not groups:
             raise ValueError("its points do not fit together")
-        for group in groups:
-            _check_shapes(group, len(xy))
         kernel, box = kernel_named(state["kernel"]), Bounds(*map(float, state["bounds"]))
         return cls(kernel, xy, spacing, groups, box, float(state["resolution"]))
 
@@ -190,15 +188,3 @@ def _pairs(patches: Patches, x: Array, y: Array) -> tuple[Array, Array]:
     starts, ends = np.searchsorted(keys[order], [first_keys, first_keys + 3])
     run, place = ragged_range(ends - starts)
     return run // 3, points[order[starts[run] + place]]
-
-
-def _check_shapes(patches: Patches, point_count: int) -> None:
-    count, size = patches.members.shape
-    widths = {"centre": (2,), "members": (size,), "weights": (size,), "plane": (3,)}
-    widths.update(stretch=(2,), limits=(3,))
-    for name, column in patches.columns().items():
-        if column.shape != (count, *widths.get(name, ())) or np.isnan(column).any():
-            raise ValueError(f"its patches' {name} do not fit together")
-    members = patches.members
-    if members.dtype.kind != "i" or members.min() < 0 or members.max() >= point_count:
-        raise ValueError("its patches name points that it does not hold")
