@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, smoothstep
 from ..grid import Bounds
 from ..lines import Lines
+from ..nearest import search_tree
 from ..task import Task
 from .resample import stations, with_gaps
 from .segments import SegmentIndex
@@ -17,6 +18,8 @@ from .sides import Sides, read_sides
 
 FINE, FINE_TOLERANCE = 1 / 3, 0.012
 """The length of a segment, in gaps between levels, and how far it may stray, in that length."""
+_LONGEST_BREAK = 8  # in gaps between levels
+_BREAK_REACH = 0.7  # in lengths of the break
 
 
 @dataclass(frozen=True)
@@ -54,16 +57,27 @@ class ContourMap:
 
     @cached_property
     def loose_ends(self) -> Array:
-        """Where lines stop short of the sheet's edge, as at a label."""
+        """The vertices at which lines stop short of the sheet's edge, as at a label."""
         lines, box = self.lines, Bounds.around(self.lines.xy)
         ends = np.append(lines.firsts[~lines.closed], lines.lasts[~lines.closed])
         inset = np.minimum(lines.xy[ends] - box[:2], box[2:] - lines.xy[ends]).min(axis=1)
-        return lines.xy[ends[inset > 0.2 * self.gaps[ends]]]
+        return ends[inset > 0.2 * self.gaps[ends]]
 
     @cached_property
     def from_end(self) -> Array:
-        """How far along its line each vertex is from a loose end."""
+        """How far out from each vertex its line's sides hold: 0 at an end, or near a break."""
         lines = self.lines
         length = lines.travelled[lines.lasts][lines.owner]
         nearer = np.minimum(lines.travelled, length - lines.travelled)
-        return np.where(lines.closed[lines.owner], 1e3 * (length + self.gaps), nearer)
+        nearer = np.where(lines.closed[lines.owner], 1e3 * (length + self.gaps), nearer)
+        ends = self.loose_ends
+        if len(ends) < 2:
+            return nearer
+        # The missing stretch of a line may run anywhere about its two ends, and so may its bands.
+        rank = np.unique(lines.z[ends], return_inverse=True)[1]
+        apart = np.column_stack([lines.xy[ends], rank * 2 * _LONGEST_BREAK * self.gaps.max()])
+        span = search_tree(apart).query(apart, [2])[0][:, 0]
+        span = np.minimum(span, _LONGEST_BREAK * self.gaps[ends]) + 1e-100
+        distance, end = search_tree(lines.xy[ends]).query(lines.xy, list(range(1, 5)))
+        clear = smoothstep((distance / np.append(span, 1)[end]).min(axis=1) - _BREAK_REACH)
+        return np.where(clear < 1, np.minimum(nearer, 3 * clear * self.gaps), nearer)

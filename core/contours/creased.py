@@ -15,7 +15,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from .. import linalg
-from ..arrays import Array, ragged_range, slices, soft_clip
+from ..arrays import Array, ragged_range, slices
 from ..grid import Bounds
 from ..rbf.kernels import AUTOMATIC
 from ..rbf.layout import Cells
@@ -57,9 +57,7 @@ class Creases:
         place, corner = np.nonzero(patch >= 0)
         for part in slices(len(place), 4000):
             own = self.patches[patch[place[part], corner[part]]]
-            x, y = ((xy[place[part]] - own.centre) / own.radius[:, None]).T[:, :, None]
-            sums = own.basis(AUTOMATIC, self.mesh.xy, ()).sums(own.weights, own.plane, x, y)
-            values[place[part], corner[part]] = soft_clip(sums[:, 0], *own.limits.T)
+            values[place[part], corner[part]] = _one_each(own, self.mesh, xy[place[part]])
         weight = shares**2 * np.where(patch == -2, 1e-12, 1)
         bulge = 4 * shares[:, [1, 2, 0]] * shares[:, [2, 0, 1]]
         return (weight * values).sum(axis=1) / weight.sum(axis=1) + (
@@ -216,10 +214,12 @@ def _closed_up(creases: Creases, z: Array, cut: Array) -> Creases:
 
 
 def _side_means(patches: Patches, solved: Array, node: Array, mesh: Mesh) -> Array:
-    origin = np.zeros((len(patches), 1))
-    sums = patches.basis(AUTOMATIC, mesh.xy, ()).sums(
-        patches.weights, patches.plane, origin, origin
-    )
-    heights = soft_clip(sums[:, 0], *patches.limits.T)
+    heights = _one_each(patches, mesh, patches.centre)
     count = np.bincount(node, solved, len(mesh.xy))
     return np.bincount(node, solved * heights, len(mesh.xy)) / np.where(count > 0, count, np.nan)
+
+
+def _one_each(patches: Patches, mesh: Mesh, xy: Array) -> Array:
+    """Each patch's height at its own place."""
+    offsets = (xy - patches.centre).T[:, :, None]
+    return patches.heights(patches.basis(AUTOMATIC, mesh.xy, ()), *offsets)[:, 0]

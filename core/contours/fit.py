@@ -17,7 +17,7 @@ from .bands import Bands
 from .barriers import continuations, divided
 from .contour_map import ContourMap
 from .features import Features
-from .guides import FEW_LINES, NO_GUIDES, Guides, guide_points
+from .guides import NO_GUIDES, Guides, guide_points
 from .pins import Spots
 from .problems import Problem
 from .segments import crossings
@@ -25,8 +25,6 @@ from .spline import Spline
 from .stitch import closed_up, stitched, without_twins
 from .surface import TerrainSurface
 from .water import Water, heights_on_threads, water_levels
-
-_DETAIL = 0.15  # in gaps between levels
 
 
 @dataclass
@@ -76,7 +74,7 @@ class _Builder:
         kept = ~overruled & ~self._drowned(water)
         wet = self._water_samples(water, samples.xy[kept])
         guides = self._guides(first, water, wet, task.part(0.45, 0.6))
-        every = samples[kept].joined(wet).joined(guides.points).joined(self._details(kept))
+        every = samples[kept].joined(wet).joined(guides.points)
         surface = self._spline(every, True, task.part(0.6, 0.9).quiet()).surface
         surface = self._finished(surface, bands, water, kept, task.part(0.9, 1))
 
@@ -177,23 +175,15 @@ class _Builder:
                 deviation[beside] = 0.1 * self.map.sides.interval
             return heights_on_threads(first.surface, xy, task.part(0, 0.5)), deviation
 
+        ends = self.map.lines.xy[self.map.loose_ends]
         others = np.vstack(
-            [self.samples.xy[self.is_spot], wet.xy, self.cut_points, self.map.loose_ends]
+            [self.samples.xy[self.is_spot], wet.xy, self.cut_points, ends]
         )
         guides = guide_points(self.map, estimate, first.surface.bounds, others, task)
         if water.lakes is None:
             return guides
         dry = np.isnan(water.lakes.levels(guides.points.xy))
         return Guides(guides.points[dry], guides.landform[dry])
-
-    def _details(self, kept: Array) -> Samples:
-        """More points along a small map's contours, which leave less for the bands to correct."""
-        if self.map is None or len(self.map.gaps) > FEW_LINES or len(self.cuts) or not kept.all():
-            return self.samples[:0]
-        lines, room = self.map.lines, _DETAIL * self.map.gaps
-        clear = np.flatnonzero(search_tree(self.samples.xy).query(lines.xy)[0] > room)
-        chosen = clear[spaced_out(lines.xy[clear], room[clear], self.task)]
-        return Samples.of(lines.xy[chosen], lines.z[chosen])
 
     def _finished(
         self, surface: TerrainSurface, bands: Bands | None, water: Water, kept: Array, task: Task

@@ -23,8 +23,7 @@ from .contour_map import ContourMap
 
 _SMALLEST = 0.1  # The least distance from a line, in gaps between levels.
 _HALFWAY = 0.45  # Where a second guide stands, between a line and the middle of the ground.
-FEW_LINES = 100_000
-"""Up to this many vertices the guides stand twice as thick, for 2% less error."""
+_FEW_VERTICES = 150_000  # Up to here the guides stand twice as thick, for 2% less error.
 
 Estimate = Callable[[Array, Task], tuple[Array, Array]]
 """The spline's heights and deviations at some places."""
@@ -73,7 +72,7 @@ def _places(contours: ContourMap, box: Bounds, task: Task) -> tuple[Array, Array
     )
     usable &= contours.trust[probes.vertex] > 0
     usable &= contours.from_end[probes.vertex] > 0.2 * probes.radius
-    if len(contours.gaps) <= FEW_LINES:
+    if len(contours.gaps) <= _FEW_VERTICES:
         halfway, apart = usable, 0.6
     else:
         halfway, apart = usable & (probes.rise == 0) & (probes.radius > 0.7 * gap), 0.8

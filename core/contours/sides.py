@@ -60,7 +60,7 @@ def read_sides(lines: Lines, gaps: Array, normals: Array, cliffs: Array, task: T
     probes = _probes(lines, gaps, normals, cliffs, task)
     steps, counts = np.unique(np.abs(probes.rise[probes.rise != 0]), return_counts=True)
     interval = float(steps[counts.argmax()]) if len(steps) else 0.0
-    suspect = _suspects(probes, len(lines))
+    suspect = _suspects(probes, len(lines), interval)
     sound = (probes.facing >= 0) & ~suspect[probes.side // 2] & ~suspect[probes.facing // 2]
     sense = _senses(probes, sound, len(lines))
     agrees = sound & (probes.rise * sense[probes.side] > 0)
@@ -146,7 +146,7 @@ def _senses(probes: Probes, sound: Array, line_count: int) -> Array:
     return np.column_stack([left, -left]).ravel().astype(float)
 
 
-def _suspects(probes: Probes, line_count: int) -> Array:
+def _suspects(probes: Probes, line_count: int, interval: float) -> Array:
     """Lines above or below both their neighbours, or far beyond their only one."""
     seen = (probes.facing >= 0) & (probes.facing // 2 != probes.side // 2)
     side, rise, other = probes.side[seen], probes.rise[seen], probes.facing[seen] // 2
@@ -158,6 +158,8 @@ def _suspects(probes: Probes, line_count: int) -> Array:
         misfit = np.nansum(np.abs([left, right]), axis=0) * ((left * right > 0) | one_sided)
     sightings = np.bincount(side[rise != 0] // 2, minlength=line_count)
     misfit[(sightings < _LEAST_SIGHTINGS) | (sightings < 0.3 * np.bincount(probes.side // 2))] = 0
+    # A stray piece on a spur lies one step above the same level on both hands, and is no fault.
+    misfit[np.isclose(left, right) & (np.abs(left) < 1.5 * interval)] = 0
     # A wrong line makes its neighbour look wrong too, but by less.
     worst_around = np.zeros(line_count)
     np.maximum.at(worst_around, side // 2, misfit[other])

@@ -14,15 +14,16 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from .. import linalg
-from ..arrays import Array, slices, smoothstep
+from ..arrays import Array, slices, smoothstep, soft_clip
 from ..nearest import nearest, search_tree
 from ..samples import Samples
 from ..task import Task
 from .layout import FAR, NEAR, QUARTERS, Cells
+from .patches import Patches
 from .solved import Solved
 from .surface import PatchSurface
 
-_NEIGHBOURS, _ROUNDS = 24, 8
+_NEIGHBOURS, _ROUNDS, _LEEWAY = 24, 8, 1.0
 
 
 def calm_surface(solved: Solved, task: Task) -> PatchSurface:
@@ -36,8 +37,9 @@ def calm_surface(solved: Solved, task: Task) -> PatchSurface:
     if np.count_nonzero(clearance > 0.5) <= FAR:
         return surface
     parts = slices(len(xy), 20_000)
-    z = np.concatenate(list(task.part(0, 0.3).map(lambda part: surface.blend(xy[part]), parts)))
-    z = _smoothed(xy, z, spacing, smoothstep(clearance - 0.5), task.part(0.3, 0.4))
+    z = np.concatenate(list(task.part(0, 0.2).map(lambda part: surface.blend(xy[part]), parts)))
+    doubt = np.repeat(_disagreement(surface, surface.groups[wide[0]], task.part(0.2, 0.3)), 4)
+    z = _smoothed(xy, z, spacing, smoothstep(clearance - 0.5), doubt, task.part(0.3, 0.4))
     guides = Samples.of(xy, z)[clearance > 0.5]
     spacing, tree = spacing[clearance > 0.5], search_tree(guides.xy)
     layout, shapes = [], [solved.shapes[index] for index in wide]
@@ -68,16 +70,35 @@ def _guide_places(cells: Cells) -> tuple[Array, Array]:
     return xy.reshape(-1, 2), np.repeat(cells.side / 2, 4)
 
 
-def _smoothed(xy: Array, z: Array, spacing: Array, freedom: Array, task: Task) -> Array:
-    """Each height moved, as far as it is free, towards the plane through its neighbours."""
+def _disagreement(surface: PatchSurface, patches: Patches, task: Task) -> Array:
+    """How far each patch lies from the blend, at the corners of its cell."""
+
+    def measure(part: slice) -> Array:
+        own = patches[part]
+        offset = 1.9 * own.side[:, None, None] * QUARTERS
+        basis = own.basis(surface.kernel, surface.xy, surface.spacing)
+        heights = own.heights(basis, offset[..., 0], offset[..., 1])
+        blend = surface.blend((own.centre[:, None] + offset).reshape(-1, 2)).reshape(-1, 4)
+        return np.sqrt(np.mean((heights - blend) ** 2, axis=1))
+
+    return np.concatenate(list(task.map(measure, slices(len(patches), 5000))))
+
+
+def _smoothed(xy: Array, z: Array, spacing: Array, freedom: Array, doubt: Array, task: Task) -> Array:
+    """Each height moved, as far as it is free, towards the plane through its neighbours.
+
+    Where the patches agree they are probably right, so the move is kept within their `doubt`.
+    """
     distance, index = nearest(search_tree(xy), xy, range(1, _NEIGHBOURS + 1), task)
     work = functools.partial(_plane_weights, xy, spacing, distance, index)
     weights = np.concatenate(list(task.map(work, slices(len(xy), 10_000))))
     starts = np.arange(len(xy) + 1) * _NEIGHBOURS
     towards_plane = csr_matrix((weights.ravel(), index.ravel(), starts), (len(xy), len(xy)))
+    smooth = z
     for _ in range(_ROUNDS):
-        z = z + freedom * (towards_plane @ z - z)
-    return z
+        smooth = smooth + freedom * (towards_plane @ smooth - smooth)
+    leeway = _LEEWAY * (abs(towards_plane) @ doubt)
+    return z + soft_clip(smooth - z, -leeway, leeway, leeway)
 
 
 def _plane_weights(xy: Array, spacing: Array, distance: Array, index: Array, rows: slice) -> Array:

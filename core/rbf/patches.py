@@ -45,16 +45,19 @@ class Patches(Cells):
         """The blending weight along one axis, for offsets from the centre as (patches, m)."""
         return smoothstep((0.5 + OVERLAP - np.abs(offset) / self.side[:, None]) / (2 * OVERLAP))
 
+    def heights(self, basis: Basis, dx: Array, dy: Array) -> Array:
+        """Each patch's own heights, at offsets from its centre given as (patches, m)."""
+        heights = basis.sums(self.weights, self.plane, *(d / self.radius[:, None] for d in (dx, dy)))
+        if np.isfinite(self.limits[0, 0]):
+            return soft_clip(heights, *self.limits.T[:, :, None])
+        return heights
+
     def weighted(self, basis: Basis, dx: Array, dy: Array, weight: Array) -> tuple[Array, Array]:
         """Weight times height, and the weight, given offsets from the centre and edge weights."""
-        x, y = dx / self.radius[:, None], dy / self.radius[:, None]
-        heights = basis.sums(self.weights, self.plane, x, y)
-        if np.isfinite(self.limits[0, 0]):
-            heights = soft_clip(heights, *self.limits.T[:, :, None])
         if np.isfinite(self.side[0]):
-            taper = np.maximum(1 - x * x - y * y, 0)
+            taper = np.maximum(1 - (dx * dx + dy * dy) / self.radius[:, None] ** 2, 0)
             weight = weight * taper * taper
-        return heights * weight, weight
+        return self.heights(basis, dx, dy) * weight, weight
 
 
 def member_widths(cells: Cells, width: Array, spacing: Array) -> Array:
