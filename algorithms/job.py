@@ -153,9 +153,19 @@ class Job:
                 continue
             value = self.parameters[key]
             sound = definition.checkValueIsAcceptable(value, self.context)
-            if sound and kind == "number" and key != "NODATA":
-                sound = math.isfinite(self.number(key) or 0)
+            if sound and kind == "number":
+                sound = _is_number(value) and (
+                    key == "NODATA" or math.isfinite(self.number(key) or 0)
+                )
             if not sound:
                 raise InputError(
                     f"{key} ({definition.description()}) cannot be {value!r}. {definition.help()}"
                 )
+
+
+def _is_number(value: Any) -> bool:
+    """False for text such as "1,5", which QGIS accepts for an optional number and reads as 0."""
+    try:
+        return not isinstance(value, str) or isinstance(float(value), float)
+    except ValueError:
+        return False

@@ -9,7 +9,7 @@ from typing import Callable
 import numpy as np
 
 from ..arrays import Array, slices
-from ..rbf.layout import Rows
+from ..rows import Rows
 from .cells import ALONG_X, ALONG_Y, GENERAL
 from .general import general_trials
 from .scan_lines import Profiles, scan_trials

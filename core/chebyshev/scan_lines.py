@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..linalg import matmul
-from ..rbf.layout import Rows
+from ..rows import Rows
 from .series import orthonormal, polynomials, series_at, transposed
 from .windows import Trials, Windows
 

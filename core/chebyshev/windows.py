@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, smoothstep
 from ..linalg import matmul, solve
-from ..rbf.layout import Rows
+from ..rows import Rows
 from .series import normalised, transposed
 
 _NARROWEST_BOX = 0.1

@@ -176,9 +176,7 @@ class _Builder:
             return heights_on_threads(first.surface, xy, task.part(0, 0.5)), deviation
 
         ends = self.map.lines.xy[self.map.loose_ends]
-        others = np.vstack(
-            [self.samples.xy[self.is_spot], wet.xy, self.cut_points, ends]
-        )
+        others = np.vstack([self.samples.xy[self.is_spot], wet.xy, self.cut_points, ends])
         guides = guide_points(self.map, estimate, first.surface.bounds, others, task)
         if water.lakes is None:
             return guides

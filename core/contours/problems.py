@@ -47,9 +47,10 @@ def mislabelled_contours(contours: ContourMap) -> list[Problem]:
         for side in (2 * line, 2 * line + 1):
             rises = np.sort(probes.rise[(probes.side == side) & (probes.rise != 0)])
             beside += [level + rises[len(rises) // 2]] if len(rises) else []
+        x, y = lines.xy[vertex]
         around = " and ".join(f"{height:g}" for height in sorted(beside))
         reason = f"This contour is labelled {level:g}, but runs beside {around}."
-        problems.append(Problem(*lines.xy[vertex], level, "mislabelled contour", reason))
+        problems.append(Problem(x, y, level, "mislabelled contour", reason))
     return problems
 
 

@@ -84,7 +84,9 @@ def _disagreement(surface: PatchSurface, patches: Patches, task: Task) -> Array:
     return np.concatenate(list(task.map(measure, slices(len(patches), 5000))))
 
 
-def _smoothed(xy: Array, z: Array, spacing: Array, freedom: Array, doubt: Array, task: Task) -> Array:
+def _smoothed(
+    xy: Array, z: Array, spacing: Array, freedom: Array, doubt: Array, task: Task
+) -> Array:
     """Each height moved, as far as it is free, towards the plane through its neighbours.
 
     Where the patches agree they are probably right, so the move is kept within their `doubt`.

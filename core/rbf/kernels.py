@@ -13,6 +13,7 @@ import numpy as np
 
 from .. import linalg
 from ..arrays import Array
+from ..errors import InputError
 
 GAUSSIAN_WIDTH = 2.5
 """Sigma over c: at kappa = 0.4, sigma is the nearest-neighbour distance, as Haigh advises."""
@@ -76,7 +77,8 @@ def kernel_named(name: str) -> Kernel:
     for kernel in KERNELS:
         if kernel.name.lower() == name.lower():
             return kernel
-    raise ValueError(f"unknown kernel {name!r}; choose from {[k.name for k in KERNELS]}")
+    names = ", ".join(kernel.name for kernel in KERNELS)
+    raise InputError(f"There is no kernel {name!r}. Choose from: {names}.")
 
 
 def metric_of(stretch: Array) -> Array:

@@ -8,14 +8,14 @@ counts at a point passes through it, and so does their blend.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, fields
-from typing import Any, TypeVar
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array, slices, soft_clip
 from ..grid import Bounds
 from ..nearest import Tree, nearest
+from ..rows import Rows
 from ..samples import curve_keys
 from ..task import Task
 
@@ -33,27 +33,6 @@ _DEPTH = 31
 _FREE_MARGIN, _CALM_MARGIN = 0.15, 0.15  # of the data's longer side
 _DIRECTIONS = 16
 _RINGS = np.array([0.5, 0.9, 1.5, 2.5, 4, 7, 14, 40, 160, 1000])
-
-Table = TypeVar("Table", bound="Rows")
-
-
-class Rows:
-    """A dataclass of arrays that all have one row a patch."""
-
-    def __len__(self) -> int:
-        return len(next(iter(self.columns().values())))
-
-    def __getitem__(self: Table, rows: Array) -> Table:
-        return type(self)(**{name: column[rows] for name, column in self.columns().items()})
-
-    def columns(self) -> dict[str, Array]:
-        dataclass_self: Any = self
-        return {field.name: getattr(self, field.name) for field in fields(dataclass_self)}
-
-    @classmethod
-    def stacked(cls: type[Table], parts: list[Table]) -> Table:
-        names = parts[0].columns()
-        return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
 
 
 @dataclass(frozen=True)

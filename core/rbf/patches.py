@@ -47,7 +47,9 @@ class Patches(Cells):
 
     def heights(self, basis: Basis, dx: Array, dy: Array) -> Array:
         """Each patch's own heights, at offsets from its centre given as (patches, m)."""
-        heights = basis.sums(self.weights, self.plane, *(d / self.radius[:, None] for d in (dx, dy)))
+        heights = basis.sums(
+            self.weights, self.plane, *(d / self.radius[:, None] for d in (dx, dy))
+        )
         if np.isfinite(self.limits[0, 0]):
             return soft_clip(heights, *self.limits.T[:, :, None])
         return heights

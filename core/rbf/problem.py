@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..arrays import Array
+from ..rows import Rows
 from .kernels import Basis, Kernel
-from .layout import Cells, Rows
+from .layout import Cells
 from .patches import member_widths
 from .points import Points
 

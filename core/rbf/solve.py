@@ -9,8 +9,8 @@ import numpy as np
 from .. import linalg
 from ..arrays import Array, evenly_chosen
 from ..errors import InputError
+from ..rows import Rows
 from .kernels import AUTOMATIC, Basis, Kernel
-from .layout import Rows
 from .likelihood import Evidence
 from .problem import Problem
 

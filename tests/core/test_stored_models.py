@@ -99,6 +99,4 @@ def test_an_array_that_lacks_a_row_is_refused_on_loading(kind, tmp_path):
         with contextlib.suppress(InputError):
             model_file.load_model(tmp_path / "short.npz")
             accepted += [name] if len(array) else []
-    if accepted and kind == "terrain":
-        pytest.xfail(f"its creases, lakes and spots do not check {', '.join(accepted)}")
     assert not accepted

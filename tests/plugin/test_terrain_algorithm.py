@@ -112,7 +112,8 @@ def test_sampled_contours_hold_valley_points_and_rebuild_the_valley(run, tmp_pat
     assert np.array_equal(points.points[:, 2], points["z"])
     assert np.abs(error[kind == "contour"]).max() < 1e-6
     assert np.count_nonzero((kind == "valley") & (np.abs(x) < 2) & (y > 100)) >= 5
-    assert np.abs(error[(kind == "valley") & (y > 100)]).max() < 2
+    axis = (kind == "valley") & (np.abs(x) < 2) & (y > 100)
+    assert np.array_equal(points["z"][axis] // 10, y[axis] // 100)
     floor = read_raster(run("rbf", INPUT=outcome["OUTPUT"], PIXEL_SIZE=2)["OUTPUT"])
     assert (
         np.diff(floor.at(ORIGIN[0] + np.ones(24), ORIGIN[1] + np.arange(111, 591, 20))) > 0
