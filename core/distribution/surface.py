@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,7 @@ from ..arrays import Array, slices, smoothstep
 from ..grid import Bounds
 from ..lines import Lines
 from ..surface import State, Surface
-from .bells import Bells
+from .bells import CUT_OFF, Bells
 from .edges import Outline
 
 _EDGE_PRESENCE = 0.6
@@ -80,6 +80,16 @@ class DensitySurface(Surface):
         if self.multiquadric:
             return fade * self.multiquadric.heights(xy)
         return edge * fade * (local_mean(broad, self.levels) + self._bells.at(xy) @ self.weights)
+
+    def near(self, bounds: Bounds) -> Surface:
+        outside = np.abs(self.xy - np.clip(self.xy, bounds[:2], bounds[2:])).max(axis=1)
+        widest = self.spacing / 2 if self.multiquadric else np.maximum(self.spacing / 2, self.sigma)
+        kept = outside <= CUT_OFF * widest
+        kept[outside.argmin()] = True
+        columns = {name: getattr(self, name) for name in _ARRAYS}
+        columns = {name: column[kept] for name, column in columns.items() if len(column)}
+        multiquadric = self.multiquadric and self.multiquadric.near(bounds)
+        return replace(self, **columns, multiquadric=multiquadric)
 
     def state(self) -> State:
         state: State = {name: getattr(self, name) for name in _ARRAYS}

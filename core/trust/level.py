@@ -9,6 +9,7 @@ from typing import Callable
 import numpy as np
 
 from ..arrays import Array, slices
+from ..grid import Bounds
 from ..nearest import Tree, search_tree
 from ..samples import STRETCH_REACH, Samples
 from ..task import Task
@@ -41,6 +42,14 @@ class Level:
     @cached_property
     def tree(self) -> Tree:
         return search_tree(self.xy)
+
+    def near(self, bounds: Bounds, neighbours: int) -> Level:
+        """Only the points that `at` can meet inside `bounds`."""
+        centre = np.reshape(bounds, (2, 2)).mean(axis=0)
+        reach = self.tree.query(centre, [min(neighbours + 1, len(self.xy))])[0][0]
+        radius = 1.001 * (reach + np.hypot(bounds.width, bounds.height))
+        kept = np.sort(self.tree.query_ball_point(centre, radius))
+        return Level(self.xy[kept], self.values[kept])
 
     def at(self, xy: Array, neighbours: int) -> tuple[Array, Array, Array]:
         """The floor, the variance above it, and the distance as a multiple of the measured one."""

@@ -7,7 +7,7 @@ so a wider gap takes its scale from the errors of a thinned copy of the data.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from .level import CHUNK, GROWTH, NEIGHBOURS, Disagreement, Level, measure_level
 
 LEAST_ERRORS = 5
 _LEAST_THINNED = 12
+_FAR_NEIGHBOURS = 3 * NEIGHBOURS
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,9 @@ class UncertaintySurface(Surface):
 
     def _variance(self, xy: Array, depth: int = 0) -> Array:
         # Far from the data the nearest few points change abruptly, which would leave streaks.
-        floor, variance, beyond = self.levels[depth].at(xy, 3 * NEIGHBOURS if depth else NEIGHBOURS)
+        floor, variance, beyond = self.levels[depth].at(
+            xy, _FAR_NEIGHBOURS if depth else NEIGHBOURS
+        )
         variance += floor
         handed_on = smoothstep((beyond - 1) / 2)
         far = handed_on > 0
@@ -79,6 +82,10 @@ class UncertaintySurface(Surface):
         variance *= 1 - pinned * (1 - np.minimum(to_line / to_sample, 1) ** GROWTH)
         # Knowing only its band, a height has a variance of a twelfth of the rise squared.
         return variance / (1 + 12 * tightness**2 * variance)
+
+    def near(self, bounds: Bounds) -> Surface:
+        levels = [level.near(bounds, _FAR_NEIGHBOURS) for level in self.levels]
+        return replace(self, levels=levels, bands=self.bands and self.bands.near(bounds))
 
     def state(self) -> State:
         levels = [[level.xy, level.values] for level in self.levels]

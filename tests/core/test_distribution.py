@@ -123,6 +123,15 @@ def test_a_model_of_version_1_still_opens():
     assert surface.heights(LATTICE) == pytest.approx(mound(LATTICE))
 
 
+@both_ways
+def test_a_tile_needs_only_the_stations_near_it(multiquadric):
+    xy = np.concatenate([LATTICE + np.array([7 * step, 0]) for step in range(3)])
+    surface, tile = fitted(xy, mound(xy % 7), multiquadric).surface, Grid(1, 4, 0.1, 20, 20)
+    small = surface.near(tile.bounds)
+    assert len(small.xy) < 70
+    assert small.tile(tile) == pytest.approx(surface.tile(tile), rel=1e-12)
+
+
 def test_a_damaged_state_is_refused():
     state = fitted(*pits(6)).surface.state()
     with pytest.raises(ValueError, match="do not fit"):

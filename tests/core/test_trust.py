@@ -10,6 +10,7 @@ from support.rough_ground import rough_ground
 from terrafit.core.contours.features import Features
 from terrafit.core.contours.fit import fit_terrain
 from terrafit.core.errors import InputError
+from terrafit.core.grid import Grid
 from terrafit.core.ground import Ground
 from terrafit.core.lines import Lines
 from terrafit.core.rbf.fit import RbfOptions, fit_rbf
@@ -198,6 +199,14 @@ def test_its_state_holds_all_of_it(fit):
     deviations, tests = uncertainty(fit), places(50, 1) * 2
     again = UncertaintySurface.from_state(deviations.state())
     assert (again.heights(tests) == deviations.heights(tests)).all()
+
+
+@pytest.mark.parametrize("west", [40, -200])
+def test_a_tile_needs_only_the_points_near_it(fit, west):
+    deviations, tile = uncertainty(fit), Grid(west, 60, 0.5, 20, 20)
+    small = deviations.near(tile.bounds)
+    assert len(small.levels[0].xy) < 350
+    assert small.tile(tile) == pytest.approx(deviations.tile(tile), rel=1e-12)
 
 
 def test_it_is_refused_for_too_few_points():
