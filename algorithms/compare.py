@@ -45,7 +45,7 @@ class Compare(TerrafitAlgorithm):
         Ranks the kernels and the other methods on your own data.
 
         It tries each kernel, the multiquadric with κ from 0.1 to 1.0, Chebyshev cells, the terrain
-        method if the input has lines, and two baselines: a Delaunay TIN and Shepard's inverse
+        method if the input has contours, and two baselines: a Delaunay TIN and Shepard's inverse
         distances.
 
         Each is judged by Haigh's three criteria. Reliability is the error at check points, or by
@@ -88,7 +88,7 @@ class Compare(TerrafitAlgorithm):
 
     def work(self, job: Job) -> None:
         from ..core.compare.contest import Contest
-        from ..core.compare.entrants import entrants, line_entrants
+        from ..core.compare.entrants import entrants_for
 
         site, task = Site.read(job), job.task
         checks = site.read_checks()
@@ -100,10 +100,10 @@ class Compare(TerrafitAlgorithm):
         def prepared() -> tuple[Contest, list[Entrant]]:
             samples = site.ground.samples(task.part(0.05, 0.08))
             contest = Contest(samples, checks, most, task)
-            return contest, line_entrants(site.ground.lines, samples, task.part(0.08, 0.1))
+            return contest, entrants_for(site.ground.lines, samples, task.part(0.08, 0.1))
 
-        contest, slow = task.part(0, 0).in_background(prepared)
-        scores = contest.run([*slow, *entrants()], task.part(0.1, 0.95))
+        contest, entrants = task.part(0, 0).in_background(prepared)
+        scores = contest.run(entrants, task.part(0.1, 0.95))
         for rank, score in enumerate(scores, 1):
             sink.add(None, _row(rank, score, scores[0]))
         best = scores[0]

@@ -29,11 +29,16 @@ class Entrant(NamedTuple):
     in_sweep: bool = False
 
 
-def line_entrants(lines: Lines, samples: Samples, task: Task) -> list[Entrant]:
-    """Those that need lines. `samples` are all that were taken from the input."""
-    if np.count_nonzero(samples.chain >= 0) < 2:
-        return []
-    return [Entrant("Terrain from contours", "terrafit:terrain", CutTerrain(lines, samples, task))]
+def entrants_for(lines: Lines, samples: Samples, task: Task) -> list[Entrant]:
+    """For an input with these lines. `samples` are all that were taken from it."""
+    listed = entrants()
+    if lines.level.any() and np.count_nonzero(samples.chain >= 0) > 1:
+        # Given contours, the automatic kernel hands over to the terrain method.
+        method = CutTerrain(lines, samples, task)
+        listed[KERNELS.index(AUTOMATIC)] = Entrant(
+            "Terrain from contours", "terrafit:terrain", method
+        )
+    return listed
 
 
 def entrants() -> list[Entrant]:

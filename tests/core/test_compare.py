@@ -6,7 +6,7 @@ import pytest
 from support.rough_ground import rough_ground
 from terrafit.core.compare.baselines import Shepard, Tin
 from terrafit.core.compare.contest import Contest
-from terrafit.core.compare.entrants import Entrant, entrants, line_entrants
+from terrafit.core.compare.entrants import Entrant, entrants, entrants_for
 from terrafit.core.errors import InputError
 from terrafit.core.ground import Ground
 from terrafit.core.lines import Lines
@@ -98,12 +98,12 @@ def test_the_terrain_method_never_sees_the_line_that_it_is_tested_on():
     ring = np.column_stack([np.cos(turn), np.sin(turn)]) * (1 + 0.1 * np.sin(7 * turn))[:, None]
     lines = Lines.of([20 * ring, 35 * ring, 50 * ring], [30, 20, 10])
     samples = Ground(survey(slope)[:0], lines).samples(Task())
-    (terrain,) = line_entrants(lines, samples, Task())
+    terrain = entrants_for(lines, samples, Task())[0]
     assert terrain.method.lines_for(samples).steps.sum() == pytest.approx(lines.steps.sum())
     assert terrain.method.lines_for(samples[samples.xy[:, 0] < 0]).xy[:, 0].max() < 0
     # With the whole lines in view, its errors on them would be nil.
     assert 0.2 < scores_of(samples, methods=[terrain])[terrain.name].rmse < 5
-    assert not line_entrants(Lines.of([]), survey(slope), Task())
+    assert entrants_for(Lines.of([]), survey(slope), Task())[0].name == "Automatic"
 
 
 def test_too_few_points_and_far_checks_are_refused():
