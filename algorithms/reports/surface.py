@@ -58,10 +58,13 @@ class SurfaceReport:
         report.section("Warnings", page.warnings([*self.task.warnings, *self._cautions()]))
         report.section("The surface", self._surface_figure())
         if len(sizes):
-            report.section("Accuracy", *self._accuracy())
+            # A million residuals take seconds to draw, and a cancel must be heard meanwhile.
+            empty, waiting = self._map(), self.task.part(0, 0)
+            report.section("Accuracy", *waiting.in_background(lambda: self._accuracy(empty)))
         report.section("Likely blunders", *self._blunders())
         if uncertainty is not None:
             report.section("Uncertainty", *self._uncertainty(uncertainty))
+        self.task.check()
         own(report)
         report.section("What was chosen", page.facts(self.fit.choices))
         report.section("Data and raster", page.facts(self._facts()))
@@ -110,7 +113,7 @@ class SurfaceReport:
             caption += " The dots are the data."
         return page.figure(drawn.legend(ramp, self.quantity).svg("The surface"), caption)
 
-    def _accuracy(self) -> list[str]:
+    def _accuracy(self, drawn: Map) -> list[str]:
         checked = self.validation
         explanation = (
             f"Each point was left out and predicted from the rest. Its residual is its "
@@ -125,7 +128,7 @@ class SurfaceReport:
             )
         if checked.removed.any():
             explanation += " The removed blunders are not counted."
-        drawn = with_errors(self._map(), self.xy[~checked.removed], checked.kept_errors)
+        with_errors(drawn, self.xy[~checked.removed], checked.kept_errors)
         caption = "Red points lie above their prediction, and blue ones below."
         ringed = checked.worst_outliers(_MOST_RINGED)
         if len(ringed):
