@@ -48,7 +48,7 @@ def connected(address: str, task: Task | None = None) -> Iterator[Executor]:
             "One piece of the job brought down every worker that tried it, most likely for want "
             f"of memory. Give the workers more memory or fewer threads, {_WAY_OUT}."
         ) from error
-    except CancelledError as error:
+    except _LostError as error:
         raise InputError(
             f"The cluster at {address} was lost: its scheduler or all its workers stopped. "
             f"Start it again, {_WAY_OUT}."
@@ -58,10 +58,13 @@ def connected(address: str, task: Task | None = None) -> Iterator[Executor]:
         client.close()
 
 
+class _LostError(Exception):
+    """The scheduler is gone, or every worker."""
+
+
 class _Cluster(Executor):
     def __init__(self, client: Any) -> None:
         self._client = client
-        self._executor = client.get_executor(pure=False)
         self._futures: weakref.WeakSet[Future[Any]] = weakref.WeakSet()
         self._lock = threading.Lock()
         self._lost = False
@@ -71,10 +74,25 @@ class _Cluster(Executor):
         call = functools.partial(function, *args, **kwargs)
         with self._lock:
             if self._lost or self._client.status != "running":
-                raise CancelledError
-            future = self._executor.submit(functools.partial(_terrafit, _source_digest(), call))
+                raise _LostError
+            future: Future[Any] = Future()
             self._futures.add(future)
+        self._client.loop.add_callback(self._relay, call, future)
         return future
+
+    async def _relay(self, call: Callable[[], Any], future: Future[Any]) -> None:
+        # Dask's own executor takes a result for an error if its worker dies as it is fetched.
+        try:
+            checked = functools.partial(_terrafit, _source_digest(), call)
+            remote = self._client.submit(checked, pure=False)
+            future.add_done_callback(lambda _: remote.release())  # So a cancel withdraws it.
+            result = await self._client.gather(remote, asynchronous=True)
+        except Exception as error:
+            lost = isinstance(error, CancelledError) or self._client.status != "running"
+            _fail(future, _LostError() if lost else error)
+        else:
+            with contextlib.suppress(InvalidStateError):
+                future.set_result(result)
 
     def watch(self, finished: threading.Event) -> None:
         """Fail what is pending if the cluster is lost: Dask itself may wait for ever."""
@@ -88,8 +106,7 @@ class _Cluster(Executor):
         with self._lock:
             self._lost = True
             for future in list(self._futures):
-                with contextlib.suppress(InvalidStateError):
-                    future.set_exception(CancelledError())
+                _fail(future, _LostError())
 
     def checked_workers(self) -> list[int]:
         """Each worker's thread count, once all have shown that they can run our code."""
@@ -99,7 +116,7 @@ class _Cluster(Executor):
                 raise InputError(f"The Dask scheduler has no workers. Start some, {_WAY_OUT}.")
             self._client.run(_terrafit, _source_digest(), int)
             self.submit(int).result()  # A recent scheduler unpickles tasks too.
-        except (InputError, CancelledError):
+        except (InputError, _LostError):
             raise
         except Exception as error:
             raise InputError(
@@ -107,6 +124,11 @@ class _Cluster(Executor):
                 f"from pip, and this computer's releases of Python and Dask. ({error})"
             ) from error
         return threads
+
+
+def _fail(future: Future[Any], error: Exception) -> None:
+    with contextlib.suppress(InvalidStateError):  # It has been cancelled, or is done.
+        future.set_exception(error)
 
 
 def _connect(distributed: Any, address: str) -> Any:
