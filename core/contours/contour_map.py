@@ -13,7 +13,7 @@ from ..lines import Lines
 from ..nearest import search_tree
 from ..task import Task
 from .resample import stations, with_gaps
-from .segments import SegmentIndex
+from .segments import SegmentIndex, graded
 from .sides import Sides, read_sides
 
 FINE, FINE_TOLERANCE = 1 / 3, 0.012
@@ -36,7 +36,9 @@ class ContourMap:
         # A small ring must keep its inside.
         round_ = np.where(lines.closed, lines.travelled[lines.lasts], np.inf)[lines.owner]
         positions = stations(lines, np.minimum(FINE * gaps, round_ / 5), FINE_TOLERANCE)
-        fine, gaps = lines.at(positions), np.interp(positions, np.arange(len(gaps)), gaps)
+        fine, gaps = _at(lines, gaps, positions)
+        for _ in range(2):
+            fine, gaps = _at(fine, gaps, graded(fine, task.part(0, 0)))
         index = SegmentIndex(fine)
         return cls(index, gaps, read_sides(fine, gaps, index.normals, cliffs, task.part(0.4, 1)))
 
@@ -81,3 +83,7 @@ class ContourMap:
         distance, end = search_tree(lines.xy[ends]).query(lines.xy, list(range(1, 5)))
         clear = smoothstep((distance / np.append(span, 1)[end]).min(axis=1) - _BREAK_REACH)
         return np.where(clear < 1, np.minimum(nearer, 3 * clear * self.gaps), nearer)
+
+
+def _at(lines: Lines, gaps: Array, positions: Array) -> tuple[Lines, Array]:
+    return lines.at(positions), np.interp(positions, np.arange(len(gaps)), gaps)

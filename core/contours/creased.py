@@ -8,14 +8,11 @@ Farther off, the nodes take the smooth surface instead.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components
 
 from .. import linalg
-from ..arrays import Array, ragged_range, slices
+from ..arrays import Array, slices
 from ..grid import Bounds
 from ..rbf.kernels import AUTOMATIC
 from ..rbf.layout import Cells
@@ -27,10 +24,8 @@ from ..surface import State, require_indices, require_shapes
 from ..task import Task
 from .barriers import Barriers
 from .mesh import Mesh, conforming_mesh, wedges
+from .ways import MEMBERS, Ways
 
-_MEMBERS, _LINKS = 28, 14
-_CORRIDOR = 7  # Steps through the mesh within which the smooth surface has seen across a cut.
-_FEW_NODES = 30_000
 _WIDTH, _BEND = 0.01, 0.6
 _FRAME = 4 * np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]])
 
@@ -101,28 +96,17 @@ def fit_creases(samples: Samples, barriers: Barriers, task: Task) -> CreaseFit:
     z = np.concatenate([samples.z, barriers.z, np.full(4, np.nan)])
     mesh, z, cut = conforming_mesh(xy, z, barriers.edges + count, task)
     wedge = wedges(mesh, cut)
-    node = np.empty(wedge.max() + 1, dtype=np.intp)
-    node[wedge] = mesh.triangles
-    in_frame = (node >= len(xy) - 4) & (node < len(xy))
-    on_line = (node >= count) & ~in_frame
-    is_tip = on_line & (np.bincount(node)[node] == 1)
-    links = _links(wedge, mesh.xy[node], on_line, in_frame)
-    near = on_line
-    for _ in range(_CORRIDOR):
-        near = near | (links @ near > 0)
-    if len(node) <= _FEW_NODES and _is_severed(links, in_frame):
-        near = ~in_frame  # Even far from the cut, the smooth surface holds a trace of the far side.
-    rows = np.flatnonzero(near & ~in_frame)
+    ways = Ways.of(mesh, wedge, cut, z, count, range(len(xy) - 4, len(xy)))
+    node, rows = ways.node, ways.corridor()
     chain = np.append(samples.chain, np.full(len(z) - count, -1))
 
     def solve(part: slice) -> tuple[Patches, Array, Array]:
-        members = _members(rows[part], links, ~is_tip, np.isfinite(z[node]), mesh.xy[node])
-        members = np.where(members < 0, -1, node[members])
+        members = ways.members(rows[part], task)
         return (*_solve(mesh.xy[node[rows[part]]], members, mesh.xy, z, chain), members[:, 0] >= 0)
 
-    patches, left_out, solved = zip(*task.map(solve, slices(len(rows), 10 * stack_size(_MEMBERS))))
+    patches, left_out, solved = zip(*task.map(solve, slices(len(rows), 10 * stack_size(MEMBERS))))
     stacked, solved = Patches.stacked(list(patches)), np.concatenate(solved)
-    patch = np.where(in_frame, -2, -1)
+    patch = np.where(ways.in_frame, -2, -1)
     patch[rows[solved]] = np.flatnonzero(solved)
     creases = _closed_up(Creases(mesh, stacked, patch[wedge], np.zeros(cut.shape)), z, cut)
     errors = np.full(len(z), np.nan)
@@ -130,43 +114,6 @@ def fit_creases(samples: Samples, barriers: Barriers, task: Task) -> CreaseFit:
     return CreaseFit(
         creases, errors[:count], _side_means(stacked, solved, node[rows], mesh)[count : len(xy) - 4]
     )
-
-
-def _links(wedge: Array, xy: Array, on_line: Array, in_frame: Array) -> Any:
-    """Each wedge's neighbours. One that faces a long line keeps only its nearest few on it."""
-    start = np.repeat(wedge, 2, axis=1).ravel().astype(np.int64)
-    keys = np.unique(start * len(xy) + wedge[:, [1, 2, 2, 0, 0, 1]].ravel())
-    start, end = np.divmod(keys[~in_frame[keys % len(xy)]], len(xy))
-    order = np.lexsort((np.hypot(*(xy[start] - xy[end]).T), on_line[end], start))
-    kept = order[ragged_range(np.bincount(start))[1] < _LINKS]
-    return csr_matrix((np.ones(len(kept)), (start[kept], end[kept])), (len(xy), len(xy)))
-
-
-def _is_severed(links: Any, in_frame: Array) -> bool:
-    return bool(connected_components(links[~in_frame][:, ~in_frame], directed=False)[0] > 1)
-
-
-def _members(rows: Array, links: Any, passable: Array, has_height: Array, xy: Array) -> Array:
-    """The wedges with heights that each row reaches in the fewest steps; -1 where too few."""
-    members, found = np.full((len(rows), _MEMBERS), -1), np.zeros(len(rows), dtype=np.intp)
-    shape = (len(rows), len(xy))
-    row, end = np.arange(len(rows)), rows
-    seen = csr_matrix(shape)
-    for step in range(60):
-        seen = seen + csr_matrix((np.ones(len(row)), (row, end)), shape)
-        order = np.lexsort((np.hypot(*(xy[end] - xy[rows[row]]).T), row))
-        order = order[has_height[end[order]]]
-        added = np.bincount(row[order], minlength=len(rows))
-        place = found[row[order]] + ragged_range(added)[1]
-        fits = place < _MEMBERS
-        members[row[order[fits]], place[fits]] = end[order[fits]]
-        found += added
-        onward = (found[row] < _MEMBERS) & (passable[end] | (step == 0))
-        ring = csr_matrix((np.ones(onward.sum()), (row[onward], end[onward])), shape) @ links
-        row, end = (ring - ring.multiply(seen)).nonzero()
-        if not len(row):
-            break
-    return members
 
 
 def _solve(
@@ -187,16 +134,16 @@ def _solve(
     )
     matrix, side = system(problem.basis(AUTOMATIC), 3, problem, 0 * radius, 0 * radius)
     diagonal = np.einsum("pii->pi", matrix)
-    diagonal[:, :_MEMBERS] += np.where(unused, 1e15, 1e-12)
-    diagonal[:, _MEMBERS:-1] = -1e-8  # Beside one line alone, the slope across it stays near 0.
+    diagonal[:, :MEMBERS] += np.where(unused, 1e15, 1e-12)
+    diagonal[:, MEMBERS:-1] = -1e-8  # Beside one line alone, the slope across it stays near 0.
     unknowns = np.nan_to_num(linalg.solve(matrix, side)[..., 0])
     unknowns[:, -1] += problem.z.mean(axis=1)
-    weights, plane = unknowns[:, :_MEMBERS], unknowns[:, _MEMBERS:]
+    weights, plane = unknowns[:, :MEMBERS], unknowns[:, MEMBERS:]
     limits = np.nan_to_num(height_limits(local, problem.z))
     patches = Patches(
         **cells.columns(), **shapes.columns(), weights=weights, plane=plane, limits=limits
     )
-    first = np.arange(_MEMBERS) == np.zeros((len(centre), 1))
+    first = np.arange(MEMBERS) == np.zeros((len(centre), 1))
     errors = left_out_errors(matrix, side, chain[members], first, STRETCH_REACH)
     return patches, np.where((~unused).sum(axis=1) > 2 * STRETCH_REACH + 4, errors, np.nan)
 

@@ -22,26 +22,32 @@ class Channels:
 
     index: SegmentIndex
     floor: float
-    bank: float
+    bank: Array
+    """For each vertex."""
+
+    @classmethod
+    def along(cls, lines: Lines, floor: float, bank: float) -> Channels:
+        return cls(SegmentIndex(lines), floor, np.full(len(lines.z), bank))
 
     def apply(self, xy: Array, heights: Array) -> Array:
-        reach = self.floor + self.bank + self.index.longest / 2
+        reach = self.floor + self.bank.max() + self.index.longest / 2
         near = np.flatnonzero(np.isfinite(self.index.tree.query(xy, distance_upper_bound=reach)[0]))
         feet = self.index.feet(xy[near])
         least = feet.squared.min(axis=1, keepdims=True)
-        slack = 1e-12 * self.bank**2
+        bank = feet.closest().of(self.bank)
+        slack = 1e-12 * bank[:, None] ** 2
         weight = (feet.rank_weight + 1e-9) * ((least + slack) / (feet.squared + slack)) ** 3
         # Each segment's grade is carried on past its ends, or the floor would be ribbed.
         carried = replace(feet, share=np.clip(feet.along, -1, 2)).of(self.index.lines.z)
         level = (weight * carried).sum(axis=1) / weight.sum(axis=1)
-        free = smoothstep((np.sqrt(least[:, 0]) - self.floor) / self.bank)
+        free = smoothstep((np.sqrt(least[:, 0]) - self.floor) / bank)
         heights = heights.copy()
         heights[near] = level + free * (heights[near] - level)
         return heights
 
     def near(self, bounds: Bounds) -> Channels:
-        lines = self.index.lines[self.index.lines_near(bounds)]
-        return Channels(SegmentIndex(lines), self.floor, self.bank)
+        lines, wanted = self.index.lines, self.index.lines_near(bounds)
+        return Channels(SegmentIndex(lines[wanted]), self.floor, self.bank[wanted[lines.owner]])
 
     def state(self) -> State:
         return {"lines": self.index.lines.state(), "floor": self.floor, "bank": self.bank}
@@ -49,7 +55,8 @@ class Channels:
     @classmethod
     def from_state(cls, state: State) -> Channels:
         index = SegmentIndex(Lines.from_state(state["lines"]))
-        return cls(index, float(state["floor"]), float(state["bank"]))
+        require_shapes(state, {"bank": index.lines.z.shape})
+        return cls(index, float(state["floor"]), state["bank"])
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,7 @@ class Lakes:
 
     @cached_property
     def _banks(self) -> Channels:
-        return Channels(SegmentIndex(self.shores.densified(self.bank)), 0.0, self.bank)
+        return Channels.along(self.shores.densified(self.bank), 0.0, self.bank)
 
     def levels(self, xy: Array, reach: float = 0.0) -> Array:
         """The water's level at each place in a lake, or within `reach` of one; else NaN."""

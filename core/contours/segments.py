@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, slices
+from ..arrays import Array, ragged_range, slices
 from ..grid import Bounds
 from ..lines import Lines
-from ..nearest import search_tree
+from ..nearest import nearest, search_tree
 from ..task import Task
 
 _FEET = 5
@@ -81,6 +81,16 @@ class SegmentIndex:
         normal = np.where(at_start, self.normals[foot.vertex], normal)
         normal = np.where(at_end, self.normals[foot.vertex + 1], normal)
         return ((xy - np.where(at_end, end, start)) * normal).sum(axis=1) > 0
+
+
+def graded(lines: Lines, task: Task) -> Array:
+    """Positions (see `Lines.at`) that cut each long segment which short ones would hide."""
+    first, pieces = lines.segments, np.ones(len(lines.z), dtype=np.intp)
+    middles = _middles(lines, first)
+    crowd = nearest(search_tree(middles), middles, [_FEET + 1], task)[0][:, 0]
+    pieces[first] = np.clip(np.ceil(lines.steps[first] / (crowd + 1e-100) * 1.3), 1, 4)
+    vertex, place = ragged_range(pieces)
+    return vertex + place / pieces[vertex]
 
 
 def _normals(lines: Lines) -> Array:

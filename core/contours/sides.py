@@ -98,6 +98,8 @@ def _probes(lines: Lines, gaps: Array, normals: Array, cliffs: Array, task: Task
     shrink = functools.partial(_shrink, tree, foot, normal, _WIDEST * gaps[vertex])
     radius, touched = map(np.concatenate, zip(*task.map(shrink, slices(len(foot), 20_000))))
     touched[touched >= len(lines.z)] = -1
+    if len(cliffs):  # A vertex on a cliff may belong to either side of it.
+        touched[(search_tree(cliffs).query(lines.xy)[0] < gaps / 2)[touched]] = -1
     towards = foot + radius[:, None] * normal - lines.xy[touched]
     facing = 2 * lines.owner[touched] + ((towards * normals[touched]).sum(axis=1) < 0)
     rise = np.where(touched < 0, 0, lines.z[touched] - lines.z[vertex])

@@ -18,6 +18,7 @@ from .pins import Channels, Lakes, Spots
 FINISHES: dict[str, Any] = {
     "creases": Creases,
     "bands": Bands,
+    "axes": Channels,
     "streams": Channels,
     "lakes": Lakes,
     "spots": Spots,

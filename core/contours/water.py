@@ -12,7 +12,7 @@ from ..surface import Surface
 from ..task import Task
 from .features import Features
 from .pins import Channels, Lakes
-from .segments import SegmentIndex, crossings
+from .segments import crossings
 from .streams import Profiles, falling
 
 _MOST_VERTICES = 1_000_000
@@ -50,7 +50,7 @@ def water_levels(
         lakes = _on_streams(lakes, np.isnan(features.shores.z), profiles(known).lines, floor)
         levels = lakes.levels(streams.xy, floor)
         result = profiles(np.where(np.isnan(levels), known, levels), np.isfinite(levels))
-    return Water(Channels(SegmentIndex(result.lines), floor, 2 * floor), lakes, result.climbs)
+    return Water(Channels.along(result.lines, floor, 2 * floor), lakes, result.climbs)
 
 
 def heights_on_threads(surface: Surface, xy: Array, task: Task) -> Array:

@@ -24,7 +24,7 @@ from .likelihood import Evidence
 from .points import Points
 from .problem import Problem, Shapes, stack_size
 
-KINDS = np.array([[0.3, 0.03], [0.45, 0.7], [0.7, 0.97]])
+KINDS = np.array([[0.2, 0.03], [0.45, 0.7], [0.7, 0.97]])
 """(c over the points' spacing, bend) of the candidates, from rough to smooth."""
 MOST_STRETCH = 1.4
 """The log of the greatest ratio of length to width: 4 to 1."""

@@ -60,8 +60,12 @@ def test_a_cone_gets_a_rounded_top_within_one_interval(sign):
     np.testing.assert_allclose(profile[40:], 150 - np.arange(40, 281) / 5, atol=0.5)
 
 
-def test_a_valley_floor_falls_all_the_way():
-    grade = np.diff(along(terrain(*valley()), (0, 100), (0, 600), 501))
+@pytest.mark.parametrize("sign", [1, -1], ids=["valley", "spur"])
+@pytest.mark.parametrize("width", [0.3, 1, 4, 12])
+def test_a_valley_floor_falls_all_the_way(width, sign):
+    paths, levels = valley()
+    fit = terrain([path * [width, 1] for path in paths], sign * levels)
+    grade = sign * np.diff(along(fit, (0, 100), (0, 600), 501))
     assert 0.04 < grade.min() < grade.max() < 0.2  # The true grade is 0.1.
 
 
@@ -77,8 +81,8 @@ def test_the_surface_passes_through_the_lines_and_stays_between_them():
     paths, levels, _ = wavy()
     surface = terrain(paths, levels).surface
     for index, (path, level) in enumerate(zip(paths, levels)):
-        # The lines are simplified by 0.4% of their distance apart.
-        np.testing.assert_allclose(surface.heights(path), level, atol=0.15)
+        # The lines are simplified by 0.4% of their distance apart, and the steps reach 18.
+        np.testing.assert_allclose(surface.heights(path), level, atol=0.2)
         for share in np.linspace(0.03, 0.97, 12) if index else ():
             between = surface.heights(share * path + (1 - share) * paths[index - 1])
             assert level < between.min() < between.max() < levels[index - 1]
@@ -138,8 +142,9 @@ def test_a_ditch_of_three_lines_has_sharp_banks_and_floor():
         np.testing.assert_allclose(along(fit, (20, y), (80, y), 601), expected, atol=0.01)
 
 
-def test_a_2d_break_line_takes_its_heights_from_the_surface_and_is_sharp():
-    fit = terrain(*valley(), breaklines=[[(0, 50), (0, 650)]])
+@pytest.mark.parametrize("ends", [(50, 650), (300, 490)])
+def test_a_2d_break_line_takes_its_heights_from_the_surface_and_is_sharp(ends):
+    fit = terrain(*valley(), breaklines=[[(0, y) for y in ends]])
     across = along(fit, (-10, 350), (10, 350), 21)
     np.testing.assert_allclose(across, 35 + np.abs(np.arange(-10, 11)) / 2, atol=0.3)
 
