@@ -32,7 +32,7 @@ class BlendRasters(TerrafitAlgorithm):
                     "FADE",
                     "Fade distance",
                     "How far from its edge a raster's weight takes to build up, in the output "
-                    "CRS's units. Blank: 15% of its shorter side.",
+                    "CRS's units. Blank: 30% of its shorter side.",
                     least=0,
                 )
             ),

@@ -16,9 +16,9 @@ from . import parameters as p
 from .base import MODELS, TerrafitAlgorithm
 from .grid_keys import RasterPlan, grid_parameters
 from .job import Job
-from .layers.body import eastward, geographic_crs, is_earth, mended, same_body
+from .layers.body import eastward, geographic_crs, is_earth, same_body
 from .layers.body_plan import body_plan
-from .layers.crs import crs_name, differ, is_angular
+from .layers.crs import crs_name, differ, is_angular, mended
 from .layers.terrain_source import ModelSource, model_input
 
 _STYLES = {HEIGHT: "relief", SLOPE: "magnitude"}

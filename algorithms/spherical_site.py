@@ -25,11 +25,10 @@ from .layers.body import (
     geographic_crs,
     is_earth,
     is_west_positive,
-    mended,
     same_body,
 )
 from .layers.body_plan import body_plan
-from .layers.crs import crs_name, ellipsoid_axes, is_angular
+from .layers.crs import crs_name, ellipsoid_axes, is_angular, mended
 from .layers.reading import open_layer
 from .site import Site
 

@@ -90,8 +90,8 @@ class Terrain(SurfaceAlgorithm):
 
     def own_outputs(self) -> list[p.Parameter]:
         help_text = (
-            "Crossing contours, probably mislabelled ones, spot heights outside their band and "
-            "streams that must climb, each with a reason."
+            "Crossing contours, probably mislabelled ones, spot heights outside their band, "
+            "streams that must climb, and faulty lakes and break lines, each with a reason."
         )
         return [p.vector_output("PROBLEMS", "Problems", help_text, p.POINT, optional=True)]
 

@@ -10,7 +10,7 @@ from .height_grid import HeightGrid
 from .nearest import search_tree
 from .task import Task
 
-_FADE = 0.15  # of a grid's shorter side
+_FADE = 0.3  # of a grid's shorter side
 
 
 class Blend:
@@ -38,8 +38,8 @@ class Blend:
         for weight, index in zip(weights, near):
             places = shared & (weight > 0)
             distance = self._seams[index].query(xy[places])[0] + 1e-3 * self.resolution
-            share = 1 / (1 + self._fades[index] / distance)
-            weight[places] = share**2 / self.grids[index].resolution
+            share = np.minimum(distance / self._fades[index], 1)
+            weight[places] = share**2 * (3 - 2 * share) / self.grids[index].resolution
         total = weights.sum(axis=0)
         return np.nansum(weights * heights, axis=0) / np.where(total > 0, total, np.nan)
 

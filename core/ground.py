@@ -39,9 +39,12 @@ class Ground:
 
     def samples(self, task: Task, spacing: float = 1.0) -> Samples:
         """The points, and well-spaced points along the lines, with duplicates merged."""
-        if not len(self.lines):
+        long = np.bincount(self.lines.owner, self.lines.steps, len(self.lines)) > 0
+        if not long.all():
+            task.warn(f"{np.count_nonzero(~long):,} line(s) of no length were skipped.")
+        if not long.any():
             return tidy(self.points, task)
-        along = contour_samples(self.lines, task, spacing)
+        along = contour_samples(self.lines[long], task, spacing)
         task.info(
             f"{len(self.lines):,} line(s) with {len(self.lines.z):,} vertices "
             f"were resampled to {len(along):,} points."

@@ -15,21 +15,11 @@ from qgis.core import QgsCoordinateReferenceSystem
 
 from ...core.arrays import Array
 from ...core.errors import InputError
-from .crs import crs_name, ellipsoid_axes, is_angular, transform_points
+from .crs import crs_name, ellipsoid_axes, is_angular, mended, transform_points
 
 Crs = Any
 _SAME_BODY = 0.01
 """Two ellipsoids whose semi-major axes differ by more than this share are different bodies."""
-
-
-def mended(crs: Crs) -> Crs:
-    """A layer's CRS as it was meant. Pass every one through here before anything else."""
-    if crs.isValid():
-        # A GeoPackage's way to say "none".
-        return QgsCoordinateReferenceSystem() if crs.description().startswith("Undefined") else crs
-    # A GeoPackage drops the year from an IAU code, and QGIS 3.22 then calls the CRS invalid.
-    code = re.search(r'ID\["IAU",(\d+)]]$', _wkt(crs))
-    return QgsCoordinateReferenceSystem(f"IAU_2015:{code[1]}") if code else crs
 
 
 def is_west_positive(crs: Crs) -> bool:

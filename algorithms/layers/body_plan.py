@@ -17,8 +17,8 @@ from ...core.sphere.view import places_over
 from ...core.tiles import TileMask
 from ..grid_keys import RasterPlan, read_extent
 from ..job import Job
-from .body import BodyMap, Crs, eastward, geographic_crs, is_west_positive, mended, same_body
-from .crs import is_angular
+from .body import BodyMap, Crs, eastward, geographic_crs, is_west_positive, same_body
+from .crs import is_angular, mended
 from .reading import open_layer
 
 

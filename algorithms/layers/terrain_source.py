@@ -20,8 +20,8 @@ from ...core.sphere.surface import SphereSurface
 from ...core.surface import Surface
 from ...core.task import Task
 from .. import parameters as p
-from .body import BodyMap, eastward, geographic_crs, is_earth, is_west_positive, mended
-from .crs import crs_name, differ, ellipsoid_axes, is_angular, transform_points
+from .body import BodyMap, eastward, geographic_crs, is_earth, is_west_positive
+from .crs import crs_name, differ, ellipsoid_axes, is_angular, mended, transform_points
 from .dem import Dem
 from .layer import Layer
 from .reading import open_layer

@@ -10,8 +10,10 @@ import numpy as np
 from ..arrays import Array
 from ..lines import Lines
 from ..nearest import nearest, search_tree
+from ..samples import Samples
 from ..task import Task
 from .contour_map import ContourMap
+from .guides import Guides
 from .pins import Channels
 from .segments import SegmentIndex, crossings
 
@@ -57,6 +59,14 @@ def axes(contours: ContourMap, others: Array, task: Task) -> Channels | None:
     room = np.sqrt(contours.index.feet(links.xy).squared.min(axis=1))
     bank = np.clip(room, 1e-3 * gaps[links.owner], _BANK * gaps[links.owner])
     return Channels(SegmentIndex(links), 0.0, bank)
+
+
+def axis_guides(lines: Lines) -> Guides:
+    """The points of the axes between their ends. A ridge's bends open uphill."""
+    inner = np.ones(len(lines.z), dtype=bool)
+    inner[lines.firsts] = inner[lines.lasts] = False
+    landform = np.sign(lines.z[lines.lasts] - lines.z[lines.firsts])[lines.owner]
+    return Guides(Samples.of(lines.xy[inner], lines.z[inner]), landform[inner])
 
 
 def _bends(contours: ContourMap) -> tuple[Array, Array, Array]:

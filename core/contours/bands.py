@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, smoothstep
+from ..arrays import Array, smoothstep, soft_clip
 from ..grid import Bounds
 from ..lines import Lines
 from ..surface import State, require_shapes
@@ -29,6 +29,8 @@ class Bands:
     rise: Array
     """For each line's left and right: the step to the far bound; 0 if unknown."""
     interval: float
+    span: Array
+    """The lowest and the highest height, which hold where no band is known."""
     releases: Lines
     """Lines that outrank the contours. Ground nearer to one than to a contour is left free."""
 
@@ -48,6 +50,8 @@ class Bands:
         pinned, bounded, level, rise = self._say(xy, foot)
         heights = heights + pinned * self._correction(feet)
         margin = MARGIN * self.interval
+        spanned = soft_clip(heights, self.span[0] + margin, self.span[1] - margin, margin)
+        heights = heights + (pinned - bounded) * (spanned - heights)
         above = np.sign(rise) * (heights - level)
         above = _at_least(above, margin * np.tanh(3 * np.sqrt(foot.squared) / foot.of(self.gaps)))
         above = np.abs(rise) - _at_least(np.abs(rise) - above, margin)
@@ -91,13 +95,19 @@ class Bands:
         return replace(self, index=index, rise=self.rise[wanted], **columns)
 
     def state(self) -> State:
-        columns = {name: getattr(self, name) for name in (*_VERTEX_COLUMNS, "rise", "interval")}
+        columns = {
+            name: getattr(self, name) for name in (*_VERTEX_COLUMNS, "rise", "span", "interval")
+        }
         return {"lines": self.index.lines.state(), "releases": self.releases.state(), **columns}
 
     @classmethod
     def from_state(cls, state: State) -> Bands:
         lines, releases = Lines.from_state(state["lines"]), Lines.from_state(state["releases"])
-        shapes = {**dict.fromkeys(_VERTEX_COLUMNS, lines.z.shape), "rise": (len(lines), 2)}
+        shapes = {
+            **dict.fromkeys(_VERTEX_COLUMNS, lines.z.shape),
+            "rise": (len(lines), 2),
+            "span": (2,),
+        }
         require_shapes(state, shapes)
         columns = {name: state[name] for name in shapes}
         return cls(

@@ -53,16 +53,18 @@ def divided(lines: Lines, spacing: float) -> Lines:
     )
 
 
-def continuations(cliffs: Lines, data: Array, spacing: float) -> Lines:
-    """Each cliff that runs off the edge of the data, carried on, so that nothing leaks round it."""
-    open_ = ~cliffs.closed
-    ends = np.append(cliffs.firsts[open_], cliffs.lasts[open_])
-    before = np.append(cliffs.firsts[open_] + 1, cliffs.lasts[open_] - 1)
-    ahead = cliffs.xy[ends] - cliffs.xy[before]
+def continuations(cuts: Lines, data: Array, spacing: float) -> Lines:
+    """Each cut that runs off the edge of the data, carried on, so that nothing leaks round it."""
+    if not len(cuts):
+        return cuts
+    open_ = ~cuts.closed
+    ends = np.append(cuts.firsts[open_], cuts.lasts[open_])
+    before = np.append(cuts.firsts[open_] + 1, cuts.lasts[open_] - 1)
+    ahead = cuts.xy[ends] - cuts.xy[before]
     ahead /= np.hypot(*ahead.T)[:, None]
     hull = ConvexHull(data - data[0]).equations
-    beyond = cliffs.xy[ends] + spacing * ahead - data[0]
+    beyond = cuts.xy[ends] + spacing / 2 * ahead - data[0]
     off = (beyond[:, :1] * hull[:, 0] + beyond[:, 1:] * hull[:, 1] + hull[:, 2]).max(axis=1) > 0
-    box = Bounds.around(np.vstack([data, cliffs.xy]))
+    box = Bounds.around(np.vstack([data, cuts.xy]))
     reach = np.append(0, np.geomspace(spacing, 8 * max(box.width, box.height), 16))[:, None]
-    return Lines.of([cliffs.xy[end] + reach * way for end, way in zip(ends[off], ahead[off])])
+    return Lines.of([cuts.xy[end] + reach * way for end, way in zip(ends[off], ahead[off])])

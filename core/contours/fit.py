@@ -71,13 +71,14 @@ class _Builder:
                 f"The map has {len(self.problems):,} problem(s) ({faults.summary(self.problems)}). "
                 "The Problems output of the terrain algorithm shows where."
             )
+        landforms = guides.joined(self.sheet.axis_points)
         return TerrainFit(
-            surface, samples, held_out, self._choices(guides), None, self.problems, guides
+            surface, samples, held_out, self._choices(guides), None, self.problems, landforms
         )
 
     def _spline(self, samples: Samples, calm: bool, task: Task) -> Spline:
         return Spline.through(
-            samples.joined(self.sheet.axis_points),
+            samples.joined(self.sheet.axis_points.points),
             self.breaklines.joined(self.sheet.cliffs),
             self.sheet.spacing,
             calm,
@@ -92,8 +93,10 @@ class _Builder:
         if self.sheet.map and bands:
             surface, interval = surface.with_finish("bands", bands), bands.interval or interval
             sound = self.sheet.map.lines[~self.sheet.map.sides.suspect]
-        water = water_levels(self.features, sound, surface, interval, task)
-        self.problems += faults.climbing_streams(water.climbs)
+        water = water_levels(
+            self.features, sound, self.samples[self.is_spot], surface, interval, task
+        )
+        self.problems += water.problems
         return water
 
     def _drowned(self, water: Water) -> Array:
@@ -101,7 +104,7 @@ class _Builder:
         if water.lakes is None:
             return np.zeros(len(self.samples), dtype=bool)
         xy, z, levels = self.samples.xy, self.samples.z, water.lakes.levels(self.samples.xy)
-        wrong = self.is_spot & np.isfinite(levels) & (levels != z)
+        wrong = self.is_spot & np.isfinite(levels) & ~np.isclose(levels, z)
         self.problems += faults.spots_in_lakes(xy[wrong], z[wrong], levels[wrong])
         return np.isfinite(levels)
 
@@ -115,7 +118,8 @@ class _Builder:
         if not len(lines) or not len(others):
             return Samples.of(lines.xy, lines.z)
         clearance = search_tree(others).query(lines.xy)[0]
-        clear = np.flatnonzero(clearance > 0.3 * self.sheet.spacing)
+        clear = (clearance > 0.3 * self.sheet.spacing) & ~self.sheet.beside_cliff(lines.xy)
+        clear = np.flatnonzero(clear)
         room = np.clip(clearance[clear] / 2, 0.6 * self.sheet.spacing, 2 * self.sheet.spacing)
         chosen = clear[spaced_out(lines.xy[clear], room, self.task, -clearance[clear])]
         return Samples.of(lines.xy[chosen], lines.z[chosen])
@@ -130,7 +134,7 @@ class _Builder:
             if cliffs is not None and self.sheet.map is not None:
                 # The patches there have seen the jump, and take it for rough ground.
                 beside = cliffs.query(xy)[0] < 10 * self.sheet.spacing
-                deviation[beside] = 0.1 * self.sheet.map.sides.interval
+                deviation[beside] = 0.01 * self.sheet.map.sides.interval
             return heights_on_threads(first.surface, xy, task.part(0, 0.5)), deviation
 
         ends = self.sheet.map.lines.xy[self.sheet.map.loose_ends]
@@ -138,7 +142,7 @@ class _Builder:
             [
                 self.samples.xy[self.is_spot],
                 wet.xy,
-                self.sheet.axis_points.xy,
+                self.sheet.axis_points.points.xy,
                 self.sheet.cut_points,
                 ends,
             ]
@@ -155,8 +159,8 @@ class _Builder:
         if bands:
             lines = bands.index.lines
             lack = lines.z - heights_on_threads(surface, lines.xy, task.part(0, 0.9))
-            # A vertex on a cliff may have been given the other side's height.
-            lack *= bands.clearance(lines.xy) > 0.01 * self.sheet.spacing
+            # A vertex at a cliff may have been given the other side's height.
+            lack[self.sheet.beside_cliff(lines.xy)] = 0
             surface = surface.with_finish("bands", replace(bands, lack=lack))
         for name, finish in (
             ("axes", self.sheet.axes),

@@ -22,7 +22,7 @@ from ..task import Task
 from .contour_map import ContourMap
 
 _SMALLEST = 0.1  # The least distance from a line, in gaps between levels.
-_HALFWAY = 0.45  # Where a second guide stands, between a line and the middle of the ground.
+_HALFWAY = 0.45  # Each further guide stands this share of the last one's distance from the line.
 _FEW_VERTICES = 150_000  # Up to here the guides stand twice as thick, for 2% less error.
 
 Estimate = Callable[[Array, Task], tuple[Array, Array]]
@@ -34,6 +34,9 @@ class Guides:
     points: Samples
     landform: Array
     """1 on a ridge or a summit, -1 in a valley or a hollow, 0 on a slope."""
+
+    def joined(self, other: Guides) -> Guides:
+        return Guides(self.points.joined(other.points), np.append(self.landform, other.landform))
 
 
 NO_GUIDES = Guides(Samples.of(np.empty((0, 2)), np.empty(0)), np.empty(0))
@@ -57,7 +60,12 @@ def guide_points(
     rise = np.where(facing, probes.rise[probe], sides.sense[side] * sides.usual_step[side])
     far = _distance_to_levels(contours.lines, xy, level + rise, task.part(0.2, 0.4))
     height, deviation = estimate(xy, task.part(0.4, 1))
-    by_distance = _share_by_distance(clearance, far, contours.gaps[vertex])
+    gap = np.maximum(contours.gaps[vertex], probes.radius[probe] * np.where(facing, 2, 0.3))
+    by_distance = _share_by_distance(clearance, far, gap)
+    # Beside steep ground the spline runs on across a plain, and does not know that it is wrong.
+    deviation += (
+        0.3 * np.abs(rise) * smoothstep((probes.radius[probe] / contours.gaps[vertex] - 1.2) / 2)
+    )
     share = _likeliest_share((height - level) / rise, say * deviation / np.abs(rise), by_distance)
     on_axis = ~facing & (probes.facing[probe] >= 0) & (clearance == probes.radius[probe])
     return Guides(Samples.of(xy, level + rise * share), np.sign(rise) * on_axis)
@@ -72,12 +80,16 @@ def _places(contours: ContourMap, box: Bounds, task: Task) -> tuple[Array, Array
     )
     usable &= contours.trust[probes.vertex] > 0
     usable &= contours.from_end[probes.vertex] > 0.2 * probes.radius
-    if len(contours.gaps) <= _FEW_VERTICES:
-        halfway, apart = usable, 0.6
-    else:
-        halfway, apart = usable & (probes.rise == 0) & (probes.radius > 0.7 * gap), 0.8
-    probe = np.concatenate([np.flatnonzero(usable), np.flatnonzero(halfway)])
-    clearance = probes.radius[probe] * np.repeat([1, _HALFWAY], [usable.sum(), halfway.sum()])
+    few = len(contours.gaps) <= _FEW_VERTICES
+    apart = 0.6 if few else 0.8
+    # On a plain slope one guide is enough, except in a small map.
+    plain = (probes.rise != 0) & (probes.radius < 2 * gap)
+    second = few | (~plain & (probes.radius > 0.7 * gap))
+    rungs = [np.flatnonzero(usable), np.flatnonzero(usable & second)]
+    for rung in range(2, 8):
+        rungs.append(np.flatnonzero(usable & (probes.radius * _HALFWAY**rung > 0.7 * gap)))
+    probe = np.concatenate(rungs)
+    clearance = probes.radius[probe] * np.repeat(_HALFWAY ** np.arange(8), list(map(len, rungs)))
     xy = probes.foot[probe] + clearance[:, None] * probes.normal[probe]
     inside = np.flatnonzero(box.contains(xy))
     kept = inside[spaced_out(xy[inside], apart * clearance[inside], task, -clearance[inside])]

@@ -77,12 +77,11 @@ class Lakes:
 
     def levels(self, xy: Array, reach: float = 0.0) -> Array:
         """The water's level at each place in a lake, or within `reach` of one; else NaN."""
-        index, inside = self._banks.index, self.polygons.contain(xy)
-        rows = np.flatnonzero(inside | (reach > 0))
-        foot = index.feet(xy[rows]).closest()
-        levels = np.full(len(xy), np.nan)
-        wet = inside[rows] | (foot.squared <= reach**2)
-        levels[rows[wet]] = index.lines.z[foot.vertex[wet]]
+        # Summed as Float32, which is exact in Float64, so that a lake is flat to the last bit.
+        levels = self.polygons.mean_at(xy, self.shores.z[self.shores.firsts].astype(np.float32))
+        dry = np.flatnonzero(np.isnan(levels) & (reach > 0))
+        foot = self._banks.index.feet(xy[dry]).closest()
+        levels[dry] = np.where(foot.squared <= reach**2, foot.of(self._banks.index.lines.z), np.nan)
         return levels
 
     def apply(self, xy: Array, heights: Array) -> Array:

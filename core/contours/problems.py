@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..lines import Lines
+from ..nearest import search_tree
 from ..task import Task
 from .contour_map import ContourMap
 from .segments import crossings
@@ -28,7 +29,7 @@ def crossing_contours(contours: Lines, task: Task) -> list[Problem]:
     # Lines of one level may touch, as at a saddle, but not pass through each other.
     through = (np.abs(here - np.round(here)) > 1e-6) & (np.abs(there - np.round(there)) > 1e-6)
     wrong = (one[:, 2] < other[:, 2]) | ((one[:, 2] == other[:, 2]) & through & (here < there))
-    found = np.column_stack([one, other[:, 2]])[wrong]
+    found = np.vstack([np.column_stack([one, other[:, 2]])[wrong], _doubled(contours)])
     grain = 1e-7 * np.ptp(contours.xy, axis=0).max()
     first = np.unique(
         np.c_[np.round(found[:, :2] / grain), found[:, 2:]], axis=0, return_index=True
@@ -37,6 +38,42 @@ def crossing_contours(contours: Lines, task: Task) -> list[Problem]:
         Problem(x, y, low, "crossing contours", f"The contours at {low:g} and {high:g} meet here.")
         for x, y, low, high in found[first].tolist()
     ]
+
+
+def _doubled(contours: Lines) -> Array:
+    """(x, y, level, other level), once for each pair of lines that share a segment."""
+    first = contours.segments
+    middles = (contours.xy[first] + contours.xy[first + 1]) / 2
+    pairs = search_tree(middles).query_pairs(
+        1e-6 * contours.steps[first].min(), output_type="ndarray"
+    )
+    pairs = pairs[contours.z[first[pairs[:, 0]]] != contours.z[first[pairs[:, 1]]]]
+    pairs = pairs[
+        np.unique(np.sort(contours.owner[first[pairs]]) @ [len(contours), 1], return_index=True)[1]
+    ]
+    return np.column_stack([middles[pairs[:, 0]], np.sort(contours.z[first[pairs]])])
+
+
+def clashing_breaklines(breaklines: Lines, task: Task) -> list[Problem]:
+    here, there = crossings(breaklines, breaklines, task)
+    if not len(here):
+        return []
+    one, other = breaklines.places(here), breaklines.places(there)
+    # Less than the ground could rise in a tenth of a segment is only the lines' coarseness.
+    wrong = other[:, 2] - one[:, 2] > 0.1 * np.median(breaklines.steps)
+    found = np.unique(np.round(np.column_stack([one, other[:, 2]])[wrong], 6), axis=0)
+    reason = "Break lines cross here at {:g} and {:g}. Their mean was used."
+    return [
+        Problem(x, y, a, "clashing break lines", reason.format(a, b))
+        for x, y, a, b in found.tolist()
+    ]
+
+
+def misfit_lake(x: float, y: float, level: float, low: float, high: float) -> Problem:
+    reason = (
+        f"This lake is at {level:g}, but the contours put its shore at {low:.6g} to {high:.6g}."
+    )
+    return Problem(x, y, level, "lake that does not suit its shore", reason)
 
 
 def mislabelled_contours(contours: ContourMap) -> list[Problem]:

@@ -12,18 +12,19 @@ from ..nearest import search_tree, typical_spacing
 from ..samples import Samples, require_area
 from ..task import Task
 from . import problems as faults
-from .axes import axes
+from .axes import axes, axis_guides
 from .bands import Bands
 from .barriers import continuations, divided
 from .contour_map import ContourMap
 from .features import Features
+from .guides import NO_GUIDES
 from .problems import Problem
-from .segments import crossings
+from .segments import SegmentIndex, crossings
 from .stitch import closed_up, stitched, without_twins
 
 
 class Sheet:
-    """`cuts` are the break lines and cliffs as drawn; `cliffs` also run on past the data."""
+    """`cuts` are the break lines and cliffs as drawn; `cliffs` has their runs past the data."""
 
     def __init__(self, samples: Samples, features: Features, task: Task) -> None:
         self.samples = samples
@@ -37,8 +38,8 @@ class Sheet:
         )
         self.cliffs = divided(cliffs, self.spacing)
         self.cuts = self.breaklines.joined(self.cliffs)
-        if len(cliffs):
-            self.cliffs = self.cliffs.joined(continuations(self.cliffs, heighted, self.spacing))
+        self._cliff_index = SegmentIndex(self.cliffs) if len(cliffs) else None
+        self.cliffs = self.cliffs.joined(continuations(self.cuts, heighted, self.spacing))
         self.cut_points = self.breaklines.joined(self.cliffs).densified(self.spacing / 4).xy
         self.map = None
         if len(self.contours):
@@ -47,15 +48,23 @@ class Sheet:
             [samples.xy[samples.chain < 0], self.cut_points, _water_points(features, self.spacing)]
         )
         self.axes = axes(self.map, others, task.part(0, 0)) if self.map else None
-        self.axis_points = _inner_vertices(self.axes.index.lines) if self.axes else samples[:0]
+        self.axis_points = axis_guides(self.axes.index.lines) if self.axes else NO_GUIDES
+
+    def beside_cliff(self, xy: Array) -> Array:
+        """True for each place so near a cliff that a line there may just have overshot it."""
+        if self._cliff_index is None:
+            return np.zeros(len(xy), dtype=bool)
+        return self._cliff_index.feet(xy).squared.min(axis=1) < (0.2 * self.spacing) ** 2
 
     def bands(self, task: Task) -> tuple[Bands | None, Array, list[Problem]]:
-        """Bands with nothing yet to correct; the samples that break lines overrule; the faults."""
-        contours, overruled = self.map, np.zeros(len(self.samples), dtype=bool)
+        """Bands with nothing yet to correct; the samples that the cuts overrule; the faults."""
+        contours, on_lines = self.map, self.samples.chain >= 0
+        overruled = on_lines & self.beside_cliff(self.samples.xy)
+        problems = faults.clashing_breaklines(self.breaklines, task)
         if contours is None:
-            return None, overruled, []
-        problems = faults.crossing_contours(self.contours, task)
-        trust, sides = contours.trust, contours.sides
+            return None, overruled, problems
+        problems += faults.crossing_contours(self.contours, task)
+        trust, sides = contours.trust * ~self.beside_cliff(contours.lines.xy), contours.sides
         doubtful = [np.reshape([problem[:2] for problem in problems], (-1, 2))]
         problems += faults.mislabelled_contours(contours)
         here, there = crossings(self.breaklines, self.contours, task)
@@ -64,14 +73,17 @@ class Sheet:
             doubtful.append(on_line[np.abs(on_line - on_contour)[:, 2] > 0.02 * sides.interval, :2])
         if len(doubtful[-1]) and len(here):
             distance = search_tree(doubtful[-1]).query(self.samples.xy)[0]
-            overruled = (self.samples.chain >= 0) & (distance < self.spacing / 2)
+            overruled |= on_lines & (distance < self.spacing / 2)
         if sum(map(len, doubtful)):
             distance = search_tree(np.vstack(doubtful)).query(contours.lines.xy)[0]
             trust = trust * smoothstep(2 * distance / np.maximum(contours.gaps, self.spacing) - 1)
         rise = (sides.sense * sides.greatest_step).reshape(-1, 2)
         columns = (0 * trust, contours.gaps, trust, contours.from_end)
-        bands = Bands(contours.index, *columns, rise, sides.interval, self.cuts)
-        spots = self.samples[self.samples.chain < 0]
+        known = np.concatenate([contours.lines.z, self.samples.z, self.breaklines.z])
+        step = sides.greatest_step.max(initial=0, where=sides.sense != 0) or np.inf
+        span = np.array([np.nanmin(known) - step, np.nanmax(known) + step])
+        bands = Bands(contours.index, *columns, rise, sides.interval, span, self.cuts)
+        spots = self.samples[~on_lines]
         low, high = bands.limits(spots.xy)
         slack = 0.01 * sides.interval
         off = (spots.z < low - slack) | (spots.z > high + slack)
@@ -80,12 +92,6 @@ class Sheet:
         tight = (spots.z < low + 3 * slack) | (spots.z > high - 3 * slack)
         dashes = Lines.of(spots.xy[tight, None] + [[0, 0], [1e-4 * self.spacing, 0]])
         return replace(bands, releases=self.cuts.joined(dashes)), overruled, problems
-
-
-def _inner_vertices(lines: Lines) -> Samples:
-    inner = np.ones(len(lines.z), dtype=bool)
-    inner[lines.firsts] = inner[lines.lasts] = False
-    return Samples.of(lines.xy[inner], lines.z[inner])
 
 
 def _water_points(features: Features, spacing: float) -> Array:

@@ -19,7 +19,7 @@ from ..task import Task
 
 _EVERY = 2  # Segments to a probe.
 _LEAST_SIGHTINGS = 3
-_WIDEST = 4.0  # A circle's greatest radius, in gaps between levels.
+_FIRST_RADIUS = 4.0  # in gaps between levels
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,7 @@ class Probes:
     """The other side that the circle touches; -1 for none."""
     rise: Array
     """From the line's level to that side's; 0 for none."""
+    sees_end: Array
 
 
 @dataclass(frozen=True)
@@ -69,11 +70,13 @@ def read_sides(lines: Lines, gaps: Array, normals: Array, cliffs: Array, task: T
     opposite = least[np.arange(len(sense)) ^ 1]
     levels = np.unique(lines.z[lines.firsts][~suspect])
     fallback = np.fmax(np.fmin(opposite, _widest_step(levels, lines, sense)), interval)
+    # A supplementary contour ends, and past its end the band is a whole interval.
+    partial = np.bincount(probes.side, probes.sees_end, len(sense)) > 0
     return Sides(
         probes,
         sense,
         np.where(np.isnan(usual), fallback, usual),
-        np.where(np.isnan(greatest), fallback, np.fmax(greatest, interval)),
+        np.where(np.isnan(greatest), fallback, np.fmax(greatest, interval * partial)),
         interval,
         suspect,
     )
@@ -95,7 +98,7 @@ def _probes(lines: Lines, gaps: Array, normals: Array, cliffs: Array, task: Task
     normal = np.repeat(ahead[:, ::-1] * [-1, 1], 2, axis=0) * (1 - 2 * right)[:, None]
     foot = (lines.xy[vertex] + lines.xy[vertex + 1]) / 2
     tree = search_tree(np.vstack([lines.xy, cliffs]))
-    shrink = functools.partial(_shrink, tree, foot, normal, _WIDEST * gaps[vertex])
+    shrink = functools.partial(_fit_circles, tree, foot, normal, _FIRST_RADIUS * gaps[vertex])
     radius, touched = map(np.concatenate, zip(*task.map(shrink, slices(len(foot), 20_000))))
     touched[touched >= len(lines.z)] = -1
     if len(cliffs):  # A vertex on a cliff may belong to either side of it.
@@ -107,14 +110,35 @@ def _probes(lines: Lines, gaps: Array, normals: Array, cliffs: Array, task: Task
     is_end = np.zeros(len(lines.z), dtype=bool)
     is_end[lines.firsts[~lines.closed]] = is_end[lines.lasts[~lines.closed]] = True
     facing[(touched < 0) | (is_end[touched] & (rise == 0))] = -1
-    return Probes(vertex, 2 * lines.owner[vertex] + right, foot, normal, radius, facing, rise)
+    return Probes(
+        vertex,
+        2 * lines.owner[vertex] + right,
+        foot,
+        normal,
+        radius,
+        facing,
+        rise,
+        is_end[touched] & (touched >= 0),
+    )
 
 
-def _shrink(
+def _fit_circles(
     tree: Tree, foot: Array, normal: Array, start: Array, part: slice
 ) -> tuple[Array, Array]:
+    """Each circle's radius and the vertex that it touches: -1 if it faces out of the map."""
+    foot, normal, start = foot[part], normal[part], start[part]
+    radius, touched = _shrink(tree, foot, normal, start)
+    # Beside a plain or a broad summit, the next line is many gaps away.
+    rows = np.flatnonzero(touched < 0)
+    widest = np.maximum(start[rows], (tree.maxes - tree.mins).max() / 2)
+    wide, met = _shrink(tree, foot[rows], normal[rows], widest)
+    radius[rows[met >= 0]], touched[rows] = wide[met >= 0], met
+    return radius, touched
+
+
+def _shrink(tree: Tree, foot: Array, normal: Array, start: Array) -> tuple[Array, Array]:
     """The radius at which each circle holds no vertex, and the last vertex that it held."""
-    foot, normal, radius = foot[part], normal[part], start[part].copy()
+    radius = start.copy()
     touched, rows = np.full(len(foot), -1), np.arange(len(foot))
     for _ in range(30):
         distance, vertex = tree.query(foot[rows] + radius[rows, None] * normal[rows])
@@ -157,7 +181,9 @@ def _suspects(probes: Probes, line_count: int, interval: float) -> Array:
     theirs = _spread(side // 2, nearest[other], line_count)[1]
     with np.errstate(invalid="ignore"):
         one_sided = np.isnan(left + right) & (np.fmax(np.abs(left), np.abs(right)) > 6 * theirs)
-        misfit = np.nansum(np.abs([left, right]), axis=0) * ((left * right > 0) | one_sided)
+        size = np.abs([left, right])
+        misfit = np.nan_to_num(np.fmin(*size) + 0.1 * np.fmax(*size))
+        misfit *= (left * right > 0) | one_sided
     sightings = np.bincount(side[rise != 0] // 2, minlength=line_count)
     misfit[(sightings < _LEAST_SIGHTINGS) | (sightings < 0.3 * np.bincount(probes.side // 2))] = 0
     # A stray piece on a spur lies one step above the same level on both hands, and is no fault.

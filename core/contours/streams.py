@@ -30,7 +30,7 @@ def falling(
 ) -> Profiles:
     """`known` is each vertex's height on a contour or a lake, else NaN; `ground` is an estimate.
 
-    A stream that ends within `snap` of another joins it.
+    Vertices within `snap` of each other are one.
     """
     ground = np.where(np.isnan(known), ground, known)
     node = _nodes(streams, snap)
@@ -53,14 +53,8 @@ def falling(
 
 
 def _nodes(streams: Lines, snap: float) -> Array:
-    """A number for each vertex, which an end shares with the nearest vertex of another stream."""
-    ends = np.append(streams.firsts, streams.lasts)
-    distance, index = search_tree(streams.xy).query(streams.xy[ends], 8, distance_upper_bound=snap)
-    other = np.append(streams.owner, -1)[index] != streams.owner[ends, None]
-    distance = np.where(other, distance, np.inf)
-    end, rank = np.nonzero(np.isfinite(distance) & (distance <= distance.min(axis=1)[:, None]))
-    size = len(streams.z)
-    links = coo_matrix((np.ones(len(end)), (ends[end], index[end, rank])), (size, size))
+    pairs = search_tree(streams.xy).query_pairs(snap, output_type="ndarray")
+    links = coo_matrix((np.ones(len(pairs)), pairs.T), (len(streams.z), len(streams.z)))
     return connected_components(links, directed=False)[1]
 
 

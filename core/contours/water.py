@@ -5,52 +5,72 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, slices
 from ..lines import Lines
+from ..nearest import search_tree
+from ..samples import Samples
 from ..surface import Surface
 from ..task import Task
+from . import problems as faults
 from .features import Features
 from .pins import Channels, Lakes
-from .segments import crossings
+from .problems import Problem
+from .segments import SegmentIndex, crossings
 from .streams import Profiles, falling
 
 _MOST_VERTICES = 1_000_000
+_LIP = 0.02  # of a segment: how far from a cliff a waterfall's top and foot are read
 
 
 @dataclass(frozen=True)
 class Water:
     streams: Channels | None
     lakes: Lakes | None
-    climbs: Array
+    problems: list[Problem]
 
 
 def water_levels(
-    features: Features, contours: Lines, ground: Surface, interval: float, task: Task
+    features: Features,
+    contours: Lines,
+    spots: Samples,
+    ground: Surface,
+    interval: float,
+    task: Task,
 ) -> Water:
     """`ground` is the surface without the water, and `contours` are those that can be trusted."""
     floor = features.floor or ground.resolution / 4
-    lakes = _lakes(features, ground, floor, task.part(0, 0.1)) if len(features.shores) else None
+    lakes, problems, lake = None, [], np.empty(0)
+    if len(features.shores):
+        lake = _whole_lakes(features, floor)
+        lakes, problems = _lakes(features, lake, ground, floor, interval, task.part(0, 0.1))
     streams = features.streams.without_repeats()
     streams = streams[streams.counts > 1]
     if not len(streams):
-        return Water(None, lakes, np.empty((0, 3)))
+        return Water(None, lakes, problems)
     step = max(ground.resolution / 2, 2 * floor, streams.steps.sum() / _MOST_VERTICES)
-    streams, known = _with_crossings(streams.densified(step), contours, task)
+    streams = _joined_up(streams.densified(step), step)
+    streams, known, at_lip = _with_crossings(streams, contours, features.cliffs, task)
     estimate = heights_on_threads(ground, streams.xy, task.part(0.1, 0.8))
-    nowhere = np.zeros(len(known), dtype=bool)
+    known[at_lip] = estimate[at_lip]
+    if len(spots):
+        distance, vertex = search_tree(streams.xy).query(spots.xy)
+        known[vertex[distance < floor]] = spots.z[distance < floor]
 
-    def profiles(known: Array, in_lake: Array = nowhere) -> Profiles:
+    def profiles(levels: Array) -> Profiles:
         task.check()
-        return falling(streams, known, in_lake, estimate, interval, step)
+        in_lake = np.isfinite(levels)
+        heights = np.where(in_lake, levels, known)
+        return falling(streams, heights, in_lake, estimate, interval, 1e-4 * step)
 
-    if lakes is None:
-        result = profiles(known)
-    else:
-        lakes = _on_streams(lakes, np.isnan(features.shores.z), profiles(known).lines, floor)
-        levels = lakes.levels(streams.xy, floor)
-        result = profiles(np.where(np.isnan(levels), known, levels), np.isfinite(levels))
-    return Water(Channels.along(result.lines, floor, 2 * floor), lakes, result.climbs)
+    result = profiles(np.full(len(known), np.nan))
+    if lakes is not None:
+        lakes = _on_streams(lakes, lake, np.isnan(features.shores.z), result.lines, floor)
+        result = profiles(lakes.levels(streams.xy, floor))
+    problems += faults.climbing_streams(result.climbs)
+    return Water(Channels.along(result.lines, floor, 2 * floor), lakes, problems)
 
 
 def heights_on_threads(surface: Surface, xy: Array, task: Task) -> Array:
@@ -58,37 +78,77 @@ def heights_on_threads(surface: Surface, xy: Array, task: Task) -> Array:
     return np.concatenate([np.empty(0), *task.map(lambda part: surface.heights(xy[part]), parts)])
 
 
-def _with_crossings(streams: Lines, contours: Lines, task: Task) -> tuple[Lines, Array]:
-    """The streams with a vertex on each contour, and its level there; NaN at other vertices."""
+def _joined_up(streams: Lines, snap: float) -> Lines:
+    """Each end that stops within `snap` of another stream, carried on to it."""
+    ends = np.column_stack([streams.firsts, streams.lasts]).ravel()
+    feet = SegmentIndex(streams).feet(streams.xy[ends])
+    own = streams.owner[feet.vertex] == streams.owner[ends, None]
+    foot = replace(feet, squared=np.where(own, np.inf, feet.squared)).closest()
+    short = np.flatnonzero((foot.squared < snap**2) & (foot.squared > (1e-4 * snap) ** 2))
+    added = np.column_stack([foot.of(values) for values in streams.xy.T])[short]
+    xy = np.insert(streams.xy, ends[short] + short % 2, added, axis=0)
+    counts = streams.counts + np.bincount(short // 2, minlength=len(streams))
+    return Lines(xy, np.zeros(len(xy)), counts, streams.sigma)
+
+
+def _with_crossings(
+    streams: Lines, contours: Lines, cliffs: Lines, task: Task
+) -> tuple[Lines, Array, Array]:
+    """The streams with a vertex on each contour and junction, and on each side of each cliff.
+
+    Also each vertex's contour level, or NaN; and the indices of those beside cliffs.
+    """
     here, there = crossings(streams, contours, task)
-    positions = np.union1d(np.arange(len(streams.z)), np.round(here, 6))
+    falls = crossings(streams, cliffs, task)[0]
+    line = streams.owner[falls.astype(np.intp)]
+    lips = np.clip(falls + [[-_LIP], [_LIP]], streams.firsts[line], streams.lasts[line]).ravel()
+    here, lips = np.round(here, 6), np.round(lips, 6)
+    junctions = np.round(crossings(streams, streams, task)[0], 6)
+    positions = np.unique(np.concatenate([np.arange(len(streams.z)), here, lips, junctions]))
     known = np.full(len(positions), np.nan)
     if len(here):
-        known[np.searchsorted(positions, np.round(here, 6))] = contours.places(there)[:, 2]
-    return streams.at(positions), known
+        known[np.searchsorted(positions, here)] = contours.places(there)[:, 2]
+    return streams.at(positions), known, np.searchsorted(positions, lips)
 
 
-def _lakes(features: Features, ground: Surface, floor: float, task: Task) -> Lakes:
+def _whole_lakes(features: Features, snap: float) -> Array:
+    """A number for each ring, shared by a lake's islands and by its other polygons, if any."""
+    shores, polygon = features.shores, np.cumsum(~features.is_island) - 1
+    pairs = search_tree(shores.xy).query_pairs(1e-3 * snap, output_type="ndarray")
+    pairs = polygon[shores.owner[pairs[np.isnan(shores.z[pairs]).all(axis=1)]]]
+    links = coo_matrix((np.ones(len(pairs)), pairs.T), (len(shores), len(shores)))
+    return np.unique(connected_components(links, directed=False)[1][polygon], return_inverse=True)[
+        1
+    ]
+
+
+def _lakes(
+    features: Features, lake: Array, ground: Surface, floor: float, interval: float, task: Task
+) -> tuple[Lakes, list[Problem]]:
     """A lake with no level takes the lower quartile of its shore: water lies low."""
-    shores, lake = features.shores, np.cumsum(~features.is_island) - 1
+    shores, problems = features.shores, []
     dense = shores.densified(ground.resolution / 2)
-    heights = np.split(heights_on_threads(ground, dense.xy, task), dense.firsts[1:])
-    outer = np.flatnonzero(~features.is_island)
-    guess = np.array([np.percentile(heights[ring], 25) for ring in outer])
-    given = shores.z[shores.firsts[outer]]
-    level = np.where(np.isnan(given), guess, given)
+    order = np.argsort(lake[dense.owner], kind="stable")
+    heights = heights_on_threads(ground, dense.xy, task)[order]
+    each = np.split(heights, np.cumsum(np.bincount(lake[dense.owner]))[:-1])
+    first = shores.firsts[np.unique(lake, return_index=True)[1]]
+    levels = shores.z[first]
+    for index, shore in enumerate(each):
+        low, quartile, high = np.percentile(shore, [5, 25, 95])
+        level = levels[index] = quartile if np.isnan(levels[index]) else levels[index]
+        if max(level - low, high - level) > interval:
+            x, y = shores.xy[first[index]]
+            problems.append(faults.misfit_lake(x, y, level, low, high))
     bank = max(2 * floor, shores.steps.sum() / _MOST_VERTICES)
-    return Lakes(replace(shores, z=level[lake][shores.owner]), features.is_island, bank)
+    return Lakes(replace(shores, z=levels[lake[shores.owner]]), features.is_island, bank), problems
 
 
-def _on_streams(lakes: Lakes, guessed: Array, streams: Lines, snap: float) -> Lakes:
+def _on_streams(lakes: Lakes, lake: Array, guessed: Array, streams: Lines, snap: float) -> Lakes:
     """A guessed level gives way to the mean height of the streams that touch the lake."""
-    shores, lake = lakes.shores, (np.cumsum(~lakes.is_hole) - 1)[lakes.shores.owner]
-    numbered = replace(lakes, shores=replace(shores, z=lake.astype(float)))
-    met = numbered.levels(streams.xy, snap)
+    shores, lake = lakes.shores, lake[lakes.shores.owner]
+    met = replace(lakes, shores=replace(shores, z=lake.astype(float))).levels(streams.xy, snap)
     number, z = met[np.isfinite(met)].astype(np.intp), streams.z[np.isfinite(met)]
-    count = np.bincount(number, minlength=lake[-1] + 1)
+    count = np.bincount(number, minlength=lake.max() + 1)
     mean = np.bincount(number, z, len(count)) / np.maximum(count, 1)
-    return replace(
-        lakes, shores=replace(shores, z=np.where(guessed & (count[lake] > 0), mean[lake], shores.z))
-    )
+    levels = np.where(guessed & (count[lake] > 0), mean[lake], shores.z)
+    return replace(lakes, shores=replace(shores, z=levels))

@@ -44,14 +44,14 @@ def fit_rbf(samples: Samples, task: Task, options: RbfOptions | None = None) -> 
     require_area(samples.xy)
     sharp = kernel is LINEAR or (kernel is MULTIQUADRIC and options.per_point)
     points = Points.of(samples, sharp, task.part(0, 0.12))
-    thorough = kernel is AUTOMATIC and len(samples) <= THOROUGH_LIMIT
+    choices = {"Kernel": kernel.name}
+    points = replace(points, noise=_noise(points, options.smoothing, choices))
+    if options.smoothing != 0 and (kernel is AUTOMATIC or len(samples) > GLOBAL_LIMIT):
+        points = points.pooled(task.part(0, 0))
+    thorough = kernel is AUTOMATIC and len(points.samples) <= THOROUGH_LIMIT
     layout = _layout(points, kernel, thorough, task.part(0.12, 0.25))
     count = sum(map(len, layout))
-    choices = {
-        "Kernel": kernel.name,
-        "Solved as": f"{count:,} overlapping patches" if count > 1 else "one system",
-    }
-    points = replace(points, noise=_noise(points, options.smoothing, choices))
+    choices["Solved as"] = f"{count:,} overlapping patches" if count > 1 else "one system"
     lengths, kappa = np.empty(0), 0.0
     if kernel is AUTOMATIC:
         passes = 2 if thorough else 1

@@ -23,7 +23,7 @@ from .patches import Patches
 from .solved import Solved
 from .surface import PatchSurface
 
-_NEIGHBOURS, _ROUNDS, _LEEWAY = 24, 8, 1.0
+_NEIGHBOURS, _ROUNDS, _LEEWAY = 24, 20, 1.2
 
 
 def calm_surface(solved: Solved, task: Task) -> PatchSurface:
@@ -87,7 +87,7 @@ def _disagreement(surface: PatchSurface, patches: Patches, task: Task) -> Array:
 def _smoothed(
     xy: Array, z: Array, spacing: Array, freedom: Array, doubt: Array, task: Task
 ) -> Array:
-    """Each height moved, as far as it is free, towards the plane through its neighbours.
+    """Each height moved, as far as it is free, to even out the bends: ripples go, hills stay.
 
     Where the patches agree they are probably right, so the move is kept within their `doubt`.
     """
@@ -98,7 +98,8 @@ def _smoothed(
     towards_plane = csr_matrix((weights.ravel(), index.ravel(), starts), (len(xy), len(xy)))
     smooth = z
     for _ in range(_ROUNDS):
-        smooth = smooth + freedom * (towards_plane @ smooth - smooth)
+        bend = towards_plane @ smooth - smooth
+        smooth = smooth + 0.5 * freedom * (bend - towards_plane @ bend)
     leeway = _LEEWAY * (abs(towards_plane) @ doubt)
     return z + soft_clip(smooth - z, -leeway, leeway, leeway)
 

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, evenly_chosen
 from ..nearest import Tree, nearest, search_tree, typical_spacing
-from ..samples import Samples
+from ..samples import Samples, curve_keys
 from ..task import Task
 from .close_pairs import clashing_groups
+from .layout import FAR, NEAR
+from .likelihood import Evidence
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Points:
     """The place in `samples` of each given one."""
     tree: Tree
     nearest_distance: Array
+    nearest_slope: Array
     spacing: float
     noise: Array = None
 
@@ -47,4 +50,35 @@ class Points:
                 f"by up to {np.abs(given.z - samples.z[group]).max():.3g}. For walls and banks, "
                 "use break lines in the terrain algorithm, or the multiquadric kernel."
             )
-        return cls(given, samples, group, tree, distance[:, 0], typical_spacing(samples.xy, tree))
+        apart = distance[:, 0]
+        slope = np.abs(samples.z - samples.z[neighbour[:, 0]]) / apart
+        return cls(given, samples, group, tree, apart, slope, typical_spacing(samples.xy, tree))
+
+    def pooled(self, task: Task) -> Points:
+        """Averaged in ever larger squares, while the noise hides all that a patch could show.
+
+        A patch cannot smooth over more than its own points. Past that, each would be a plane.
+        """
+        points = self
+        while len(points.samples) > NEAR + FAR and points._shows_only_noise():
+            xy, side = points.samples.xy, 2 * points.spacing
+            square = curve_keys(*((xy - xy.min(axis=0)) / side + [0.37, 0.21]).T)
+            group = np.unique(square, return_inverse=True)[1]
+            if group.max() < 10 or group.max() > 0.8 * len(xy):
+                break
+            samples = replace(points.samples, sigma=np.sqrt(points.noise)).averaged(group)
+            fewer = Points.of(samples, True, task)
+            points = replace(
+                fewer, given=self.given, group=group[points.group], noise=samples.sigma**2
+            )
+        return points
+
+    def _shows_only_noise(self) -> bool:
+        xy, z = self.samples.xy, self.samples.z
+        centres = xy[evenly_chosen(len(xy), min(len(xy) // 10, 2000))]
+        distance, members = self.tree.query(centres, NEAR)
+        local = (xy[members] - centres[:, None]) / distance[:, -1:, None]
+        ratio = Evidence(local, z[members]).scale ** 2 / self.noise[members].mean(axis=1).clip(
+            1e-300
+        )
+        return bool(np.percentile(ratio, 98) < 1.6)  # Pure noise gives 1.4.

@@ -35,6 +35,7 @@ _STEPS = _STEP * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]])
 _POOL_REACH, _POOL_SIZE = 0.4, 12  # in radii, and in patches
 _TEMPERATURE = 1.5  # Real ground is no Gaussian field, so the likelihood is too sure of itself.
 _PRIOR_CURVATURE, _LEAST_CURVATURE = 2.0, 3.0
+_STEEP, _STEEP_WIDTH = 6.0, 2.5
 _PATCHES_A_JOB = 400
 
 
@@ -69,14 +70,19 @@ def _coverage(cells: Cells, points: Points) -> Array:
     if not np.isfinite(cells.side[0]):
         return np.array([apart, [1.0]])
     gap = points.tree.query(cells.centre[:, None] + cells.side[:, None, None] * QUARTERS)[0]
-    evenness = 1 - smoothstep((gap.mean(axis=1) / cells.radius / apart - 1.5) / 3)
+    usual = points.nearest_distance[cells.members[:, :NEAR]].mean(axis=1)
+    evenness = 1 - smoothstep((gap.mean(axis=1) / usual - 1.5) / 3)
     return np.array([apart, evenness * np.mean(points.samples.chain[cells.members] < 0, axis=1)])
 
 
 def spacing_in_radii(cells: Cells, points: Points) -> Array:
     """The mean distance from each patch's near points to their nearest neighbours."""
-    members = cells.members[:, : NEAR if np.isfinite(cells.side[0]) else None]
-    return points.nearest_distance[members].mean(axis=1) / cells.radius
+    apart, slope = points.nearest_distance[cells.members], points.nearest_slope[cells.members]
+    near = slice(NEAR if np.isfinite(cells.side[0]) else None)
+    # A kernel much wider than a steep close pair, as in a posthole, swings far out around it.
+    steep = slope > _STEEP * np.median(slope[:, near], axis=1, keepdims=True)
+    closest = np.where(steep, apart, np.inf).min(axis=1)
+    return np.minimum(apart[:, near].mean(axis=1), _STEEP_WIDTH * closest) / cells.radius
 
 
 def _pooling(layout: list[Cells], task: Task) -> Any:

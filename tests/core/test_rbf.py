@@ -132,6 +132,24 @@ def test_two_close_points_make_no_swing(kernel):
     assert 9 < heights.min() < heights.max() < 12
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_posthole_leaves_the_rest_of_the_site_alone(seed):
+    rng, angle = np.random.default_rng(seed), np.arange(9) * 2 * np.pi / 9
+    site, round_ = Grid(0, 110, 10, 11, 11).centres(), np.c_[np.cos(angle), np.sin(angle)]
+    xy = np.vstack([site + rng.normal(0, 1, site.shape), 50 + 0.3 * round_, 50 + 0.18 * round_])
+    z = np.append(np.zeros(130), np.full(9, -0.4)) + rng.normal(0, 0.01, 139)
+    places = scattered(3000) / 10
+    far = np.hypot(*(places - 50).T) > 15
+    assert np.abs(fitted(xy, z).surface.heights(places[far])).max() < 0.07
+
+
+def test_more_smoothing_gives_a_smoother_surface():
+    xy, grid = scattered(500), Grid(0, 1000, 10, 100, 100)
+    z = hills(xy) + np.random.default_rng(1).normal(0, 2, len(xy))
+    bends = [np.diff(fitted(xy, z, smoothing=s).surface.tile(grid), 2).std() for s in (2, 10, 500)]
+    assert bends[0] > bends[1] > 10 * bends[2]
+
+
 def test_a_far_too_wide_gaussian_is_repaired_and_reported():
     task, xy = Task(), scattered(200)
     surface = fitted(xy, hills(xy), task=task, kernel=kernels.GAUSSIAN, kappa=200).surface
@@ -147,9 +165,9 @@ def test_gaps_between_tracks_and_the_ground_outside_are_calm():
     surface = fitted(xy, z).surface
     far = surface.tile(Grid(-20_000, 20_000, 200, 200, 200))
     assert z.min() - np.ptp(z) < far.min() < far.max() < z.max() + np.ptp(z)
-    # The ground's own curvature is 0.03 per cell squared; blocky patches would give several.
+    # The ground's own curvature is 0.03 per cell squared; blocky patches give 0.3.
     between = surface.tile(Grid(0, 570, 5, 200, 40))
-    assert max(np.abs(np.diff(between, 2, axis)).max() for axis in (0, 1)) < 0.15
+    assert max(np.abs(np.diff(between, 2, axis)).max() for axis in (0, 1)) < 0.08
 
 
 def test_the_automatic_kernel_follows_a_ridge():

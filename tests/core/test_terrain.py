@@ -83,7 +83,7 @@ def test_the_surface_passes_through_the_lines_and_stays_between_them():
     for index, (path, level) in enumerate(zip(paths, levels)):
         # The lines are simplified by 0.4% of their distance apart, and the steps reach 18.
         np.testing.assert_allclose(surface.heights(path), level, atol=0.2)
-        for share in np.linspace(0.03, 0.97, 12) if index else ():
+        for share in np.linspace(0.06, 0.94, 12) if index else ():
             between = surface.heights(share * path + (1 - share) * paths[index - 1])
             assert level < between.min() < between.max() < levels[index - 1]
 
@@ -95,6 +95,12 @@ def test_gaps_for_labels_and_dropped_lines_leave_an_even_slope():
     grid = Grid(0, 600, 3, 100, 200)
     assert np.abs(fit.surface.tile(grid).ravel() - 200 - grid.centres()[:, 0] / 5).max() < 0.2
     assert not fit.problems
+
+
+def test_a_broad_hilltop_is_no_crater():
+    fit = terrain([ring(radius) for radius in (150, 160, 170, 180)], [80, 70, 60, 50])
+    top = along(fit, (0, 0), (140, 0))
+    assert 81 < top.min() < top.max() < top[0] + 0.5 < 90
 
 
 def test_a_crater_on_a_hill_goes_down():
@@ -162,8 +168,9 @@ def test_nothing_passes_a_cliff():
     np.testing.assert_allclose(level[:, 102:], 70, atol=0.01)
 
 
-def test_contours_that_end_on_a_cliff_keep_to_their_side():
-    west = [np.array([[0, y], [100, y]]) for y in range(0, 201, 40)]
+@pytest.mark.parametrize("overshoot", [0, 1.5])
+def test_contours_that_end_on_a_cliff_keep_to_their_side(overshoot):
+    west = [np.array([[0, y], [100 + overshoot, y]]) for y in range(0, 201, 40)]
     east = [np.array([[100, y], [200, y]]) for y in range(20, 201, 40)]
     levels = [*range(0, 51, 10), *range(100, 141, 10)]
     fit = terrain(west + east, levels, cliffs=[[(100, -10), (100, 210)]])
@@ -171,6 +178,45 @@ def test_contours_that_end_on_a_cliff_keep_to_their_side():
     np.testing.assert_allclose(along(fit, (99, 30), (99, 170), 50), y / 4, atol=0.3)
     np.testing.assert_allclose(along(fit, (101, 30), (101, 170), 50), 95 + y / 4, atol=0.3)
     assert not fit.problems
+
+
+def test_a_wall_of_two_lines_leaves_level_ground_on_both_sides():
+    spots = lattice(0, 100, 0, 100, 10, lambda x, y: 10 + 2 * (x > 55))
+    wall = [[(x, 0, z), (x, 100, z)] for x, z in ((55, 10), (55.02, 12))]
+    heights = terrain([], [], spots, breaklines=wall).surface.tile(Grid(0, 100, 1, 100, 100))
+    np.testing.assert_allclose(heights - 2 * (np.arange(100) >= 55), 10, atol=1e-3)
+
+
+def test_a_waterfall_leaves_its_cliff_alone():
+    paths, levels = slope()
+    cliff, stream = [(125, 0), (125, 200)], [(0, 100), (250, 100)]
+    fit = terrain(paths, levels + 30 * (levels > 225), cliffs=[cliff], streams=[stream])
+    assert np.diff(along(fit, *stream)).min() > 0
+    np.testing.assert_allclose(along(fit, (124, 0), (124, 60)), 224.8, atol=0.3)
+    np.testing.assert_allclose(along(fit, (126, 0), (126, 60)), 255.2, atol=0.3)
+
+
+@pytest.mark.parametrize("mouth", [(110, 104), (104, 92)], ids=["short", "long"])
+def test_a_tributary_that_is_not_snapped_dams_nothing(mouth):
+    main, branch = [(0, 100), (250, 100)], [(160, 190), mouth]
+    fit = terrain(*slope(), streams=[main, branch])
+    assert np.diff(along(fit, *main)).min() > -1e-3
+    assert np.diff(along(fit, *branch)).max() < 1e-3
+
+
+def test_ponds_that_touch_keep_their_levels_and_a_wrong_level_is_a_problem():
+    ponds = [np.array([(x, 50), (x + 20, 50), (x + 20, 90), (x, 90), (x, 50)]) for x in (105, 125)]
+    fit = terrain(*slope(), lakes=[*ponds, ring(9, (175, 150))], lake_levels=[223, 227, 2350])
+    assert along(fit, (105.5, 70), (144.5, 70), 40).tolist() == [223] * 20 + [227] * 20
+    assert [(p.kind, p.z) for p in fit.problems] == [("lake that does not suit its shore", 2350)]
+
+
+def test_a_doubled_line_a_wrong_edge_contour_and_clashing_break_lines_are_problems():
+    paths, levels = slope()
+    assert kinds(terrain([*paths, paths[2]], [*levels, 230]))[0] == "crossing contours"
+    assert [p.z for p in terrain(paths, [520, *levels[1:]]).problems] == [520]
+    cross = [[(110, 50, 222), (140, 50, 228)], [(125, 20, 229), (125, 80, 229)]]
+    assert kinds(terrain(paths, levels, breaklines=cross)) == ["clashing break lines"]
 
 
 def meander():

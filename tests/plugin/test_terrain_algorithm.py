@@ -111,7 +111,7 @@ def test_sampled_contours_hold_valley_points_and_rebuild_the_valley(run, tmp_pat
     error, kind = points["z"] - y / 10 - np.abs(x) / 2, points["kind"]
     assert np.array_equal(points.points[:, 2], points["z"])
     assert np.abs(error[kind == "contour"]).max() < 1e-6
-    assert np.count_nonzero((kind == "valley") & (np.abs(x) < 2) & (y > 100)) >= 5
+    assert np.count_nonzero((kind == "valley") & (np.abs(x) < 2) & (y > 100)) >= 15
     axis = (kind == "valley") & (np.abs(x) < 2) & (y > 100)
     assert np.array_equal(points["z"][axis] // 10, y[axis] // 100)
     floor = read_raster(run("rbf", INPUT=outcome["OUTPUT"], PIXEL_SIZE=2)["OUTPUT"])
