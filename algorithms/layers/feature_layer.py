@@ -7,7 +7,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from qgis.core import QgsFeatureSource, QgsProcessingContext, QgsVectorLayer
+from qgis.core import (
+    QgsCoordinateReferenceSystem,
+    QgsFeatureSource,
+    QgsProcessingContext,
+    QgsVectorLayer,
+)
 
 from ...core.arrays import Array
 from ...core.errors import InputError
@@ -33,12 +38,12 @@ class FeatureLayer(Layer):
         self,
         source: QgsFeatureSource,
         whole: QgsVectorLayer | None,
+        crs: QgsCoordinateReferenceSystem,
         context: QgsProcessingContext,
         task: Task,
     ) -> None:
         self._source, self._whole, self._fields = source, whole, source.fields()
-        name = source.sourceName()
-        super().__init__(name, mended(source.sourceCrs()), self._fields.names(), context, task)
+        super().__init__(source.sourceName(), mended(crs), self._fields.names(), context, task)
 
     @property
     def source(self) -> QgsFeatureSource:

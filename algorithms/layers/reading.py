@@ -59,7 +59,13 @@ def open_layer(job: Job, key: str) -> Layer | None:
         return _table_layer(job, key, table, path)
     # A ring that crosses itself still has good heights.
     source.setInvalidGeometryCheck(QgsFeatureRequest.InvalidGeometryCheck.GeometryNoCheck)
-    return FeatureLayer(source, whole, job.context, job.task)
+    crs = source.sourceCrs()
+    if not crs.isValid():
+        # QGIS 3.40 blanks a planet's CRS that it calls invalid, but the provider still holds it.
+        selected = isinstance(value, QgsProcessingFeatureSourceDefinition)
+        layer = _vector_layer(value.source.staticValue(), job.context) if selected else whole
+        crs = crs if layer is None else layer.dataProvider().crs()
+    return FeatureLayer(source, whole, crs, job.context, job.task)
 
 
 def _table_layer(job: Job, key: str, table: Table, path: Path | None) -> TableLayer:

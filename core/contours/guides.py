@@ -119,15 +119,15 @@ def _distance_to_levels(lines: Lines, xy: Array, wanted: Array, task: Task) -> A
 
 def _share_by_distance(near: Array, far: Array, gap: Array) -> Array:
     """How far up the band a place is. On a summit, the slope outside stands in for the far line."""
-    rounded = 0.8 * gap + 0.56 * near
+    rounded = 0.72 * gap + 0.58 * near
     return near / (near + rounded / (1 + (rounded / (far + 1e-9 * gap)) ** 4) ** 0.25)
 
 
 def _likeliest_share(spline: Array, deviation: Array, by_distance: Array) -> Array:
     """The two estimates weighted by their variances, and then kept within 0 and 1."""
-    spread = 0.65 * by_distance * (1 - by_distance)
+    spread = 0.75 * by_distance * (1 - by_distance)
     weight = deviation**2 / (deviation**2 + spread**2 + 1e-300)
-    return truncated_mean(spline + weight * (by_distance - spline), 1.56 * np.sqrt(weight) * spread)
+    return truncated_mean(spline + weight * (by_distance - spline), 1.21 * np.sqrt(weight) * spread)
 
 
 def truncated_mean(mean: Array, deviation: Array) -> Array:

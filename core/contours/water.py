@@ -42,7 +42,8 @@ def water_levels(
 ) -> Water:
     """`ground` is the surface without the water, and `contours` are those that can be trusted."""
     floor = features.floor or ground.resolution / 4
-    lakes, problems, lake = None, [], np.empty(0)
+    problems: list[Problem] = []
+    lakes, lake = None, np.empty(0)
     if len(features.shores):
         lake = _whole_lakes(features, floor)
         lakes, problems = _lakes(features, lake, ground, floor, interval, task.part(0, 0.1))

@@ -58,7 +58,7 @@ def test_it_honours_the_counts_is_never_negative_and_ends(multiquadric, seed, co
 def test_zeros_around_one_rich_pit_make_one_peak(multiquadric):
     density = picture(fitted(LATTICE, 100.0 * (np.arange(49) == 24), multiquadric).surface)
     assert density.min() == 0
-    assert 97 < density.max() <= 100
+    assert 97 < density.max() < 100 + 1e-9
     assert ndimage.label(density > 1e-3)[1] == 1
 
 

@@ -81,8 +81,8 @@ def test_the_surface_passes_through_the_lines_and_stays_between_them():
     paths, levels, _ = wavy()
     surface = terrain(paths, levels).surface
     for index, (path, level) in enumerate(zip(paths, levels)):
-        # The lines are simplified by 0.4% of their distance apart, and the steps reach 18.
-        np.testing.assert_allclose(surface.heights(path), level, atol=0.2)
+        # The lines are simplified by up to 0.3 m (0.4% of their gap), on slopes of up to 1.1.
+        np.testing.assert_allclose(surface.heights(path), level, atol=0.35)
         for share in np.linspace(0.06, 0.94, 12) if index else ():
             between = surface.heights(share * path + (1 - share) * paths[index - 1])
             assert level < between.min() < between.max() < levels[index - 1]
