@@ -24,9 +24,12 @@ def clashing_groups(samples: Samples, tree: Tree, neighbour: Array, task: Task) 
     """A group number for each sample that joins the clashing pairs; None if there are none."""
     xy, z, count = samples.xy, samples.z, len(samples)
     apart, rise = np.hypot(*(xy - xy[neighbour]).T), np.abs(z - z[neighbour])
-    # Tidy samples lie along a curve, so eight places on gives a cheap bound on the spacing.
+    # Tidy samples lie along a curve, so a few places on gives a cheap guess at slope and spacing.
+    slope = np.abs(np.roll(z, 3) - z) / (np.hypot(*(np.roll(xy, 3, axis=0) - xy).T) + 1e-100)
+    usual = np.minimum(slope, np.roll(slope, -3))
     bound = np.hypot(*(np.roll(xy, 4, axis=0) - np.roll(xy, -4, axis=0)).T)
-    suspects = np.flatnonzero((rise > 0) & ((apart < 2 * CLOSE * bound) | (count < 1000)))
+    likely = (apart < 2 * CLOSE * bound) & (rise > SWING / 2 * apart * usual)
+    suspects = np.flatnonzero((rise > 0) & (likely | (count < 20_000)))
     distance, around = nearest(tree, xy[suspects], range(1, min(count, 9) + 1), task)
     reach, apart, rise = distance[:, -1], apart[suspects], rise[suspects]
     noise = 2 * np.hypot(samples.sigma[suspects], samples.sigma[neighbour[suspects]])

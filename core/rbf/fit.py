@@ -54,8 +54,7 @@ def fit_rbf(samples: Samples, task: Task, options: RbfOptions | None = None) -> 
     choices["Solved as"] = f"{count:,} overlapping patches" if count > 1 else "one system"
     lengths, kappa = np.empty(0), 0.0
     if kernel is AUTOMATIC:
-        passes = 2 if thorough else 1
-        shapes = tune(layout, points, passes, task.part(0.25, 0.8))
+        shapes = tune(layout, points, thorough, task.part(0.25, 0.8))
         choices.update(Shapes.stacked(shapes).summary())
         task = task.part(0.8, 1)
     else:

@@ -12,7 +12,7 @@ from typing import Any, Callable
 import numpy as np
 
 from .. import linalg
-from ..arrays import Array
+from ..arrays import Array, slices
 from ..errors import InputError
 
 GAUSSIAN_WIDTH = 2.5
@@ -146,5 +146,29 @@ class Basis:
             sums[rows] += linalg.matmul(signed[rows], self.values(features, rows))
         return sums[:, 0]
 
+    def lattice_sums(self, weights: Array, plane: Array, x: Array, y: Array) -> Array:
+        """As `sums`, at every pair of x (patches, w) and y (patches, h), as (patches, h, w).
 
-_CACHED_VALUES = 100_000
+        t splits into a term for the column and one for the row, so it costs one addition.
+        """
+        a, b, c = self._metric[..., None]
+        along_x, along_y, constant, squared = self._factors.transpose(2, 0, 1).copy()[:, :, None]
+        x, y = x[..., None], y[..., None]
+        columns = (x * (along_x + a * x * squared) + constant)[:, None]
+        rows = (y * (along_y + c * y * squared))[:, :, None]
+        x = x.transpose(0, 2, 1)
+        sums = plane[:, None, :1] * x + (plane[:, None, 1:2] * y + plane[:, None, 2:])
+        skew = (2 * b * x * y)[..., None] if b.any() else None
+        signed = self.kernel.sign * weights
+        step = max(_CACHED_VALUES // (sums[0].size * weights.shape[1]), 1)
+        scratch = np.empty((step, *sums.shape[1:], weights.shape[1]))
+        for part in slices(len(weights), step):
+            t = np.add(columns[part], rows[part], out=scratch[: len(signed[part])])
+            if skew is not None:
+                t += skew[part]
+            values = self.kernel.profile(t.reshape(len(t), -1, t.shape[-1]), self.bend[part])
+            sums[part] += np.einsum("pmn,pn->pm", values, signed[part]).reshape(t.shape[:3])
+        return sums
+
+
+_CACHED_VALUES = 64_000

@@ -41,25 +41,36 @@ class Patches(Cells):
         widths = member_widths(self, self.width, spacing)
         return Basis(kernel, self.local(xy), widths, self.bend, self.stretch)
 
-    def edge_weight(self, offset: Array) -> Array:
-        """The blending weight along one axis, for offsets from the centre as (patches, m)."""
-        return smoothstep((0.5 + OVERLAP - np.abs(offset) / self.side[:, None]) / (2 * OVERLAP))
-
     def heights(self, basis: Basis, dx: Array, dy: Array) -> Array:
         """Each patch's own heights, at offsets from its centre given as (patches, m)."""
-        heights = basis.sums(
-            self.weights, self.plane, *(d / self.radius[:, None] for d in (dx, dy))
-        )
+        x, y = dx / self.radius[:, None], dy / self.radius[:, None]
+        return self._limited(basis.sums(self.weights, self.plane, x, y))
+
+    def at_points(self, basis: Basis, dx: Array, dy: Array) -> tuple[Array, Array]:
+        """The heights and the blending weights, each as (patches, m)."""
+        weight = self._edge_weight(dx) * self._edge_weight(dy)
+        weight *= self._taper((dx * dx + dy * dy) / self.radius[:, None] ** 2)
+        return self.heights(basis, dx, dy), weight
+
+    def on_lattice(self, basis: Basis, dx: Array, dy: Array) -> tuple[Array, Array]:
+        """The same at every pair of dx (patches, w) and dy (patches, h), as (patches, h, w)."""
+        x, y = dx / self.radius[:, None], dy / self.radius[:, None]
+        heights = basis.lattice_sums(self.weights, self.plane, x, y)
+        weight = self._edge_weight(dy)[..., None] * self._edge_weight(dx)[:, None]
+        weight *= self._taper((y * y)[..., None] + (x * x)[:, None])
+        return self._limited(heights.reshape(len(x), -1)).reshape(heights.shape), weight
+
+    def _limited(self, heights: Array) -> Array:
         if np.isfinite(self.limits[0, 0]):
             return soft_clip(heights, *self.limits.T[:, :, None])
         return heights
 
-    def weighted(self, basis: Basis, dx: Array, dy: Array, weight: Array) -> tuple[Array, Array]:
-        """Weight times height, and the weight, given offsets from the centre and edge weights."""
-        if np.isfinite(self.side[0]):
-            taper = np.maximum(1 - (dx * dx + dy * dy) / self.radius[:, None] ** 2, 0)
-            weight = weight * taper * taper
-        return self.heights(basis, dx, dy) * weight, weight
+    def _edge_weight(self, offset: Array) -> Array:
+        return smoothstep((0.5 + OVERLAP - np.abs(offset) / self.side[:, None]) / (2 * OVERLAP))
+
+    def _taper(self, squared: Array) -> Array:
+        """Falls to 0 at the first point that the patch left out."""
+        return np.maximum(1 - squared, 0) ** 2 if np.isfinite(self.side[0]) else 1.0
 
 
 def member_widths(cells: Cells, width: Array, spacing: Array) -> Array:

@@ -60,4 +60,4 @@ class Problem(Rows):
 
 def stack_size(members: int) -> int:
     """How many patches to solve at once, so that their matrices stay in the cache."""
-    return max(80_000 // members**2, 1)
+    return max(160_000 // members**2, 1)

@@ -22,7 +22,7 @@ from .problem import Problem, Shapes, stack_size
 from .solve import Solution, left_out_errors, solve_patches, system
 from .surface import PatchSurface
 
-_STACKS_A_JOB = 12
+_STACKS_A_JOB = 8
 _PLACES_A_ROW = 24
 
 

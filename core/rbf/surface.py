@@ -10,11 +10,11 @@ import numpy as np
 from ..arrays import Array, ragged_range, slices
 from ..grid import Bounds, Grid
 from ..surface import State, Surface
-from .kernels import Kernel, kernel_named
+from .kernels import Basis, Kernel, kernel_named
 from .layout import calmed
 from .patches import Patches
 
-_BATCH_VALUES = 2_000_000
+_BATCH_VALUES = 3_000_000
 _POINTS_AT_ONCE = 2**17
 
 
@@ -115,15 +115,11 @@ class PatchSurface(Surface):
             batch = patches[owner]
             column = (left[owner] + place % across[owner] * width)[:, None] + np.arange(width)
             row = (bottom[owner] + place // across[owner] * height)[:, None] + np.arange(height)
-            in_x, in_y = column < len(x), row < len(y)
+            real = (row < len(y))[..., None] & (column < len(x))[:, None]
             column, row = np.minimum(column, len(x) - 1), np.minimum(row, len(y) - 1)
             dx, dy = x[column] - batch.centre[:, :1], y[row] - batch.centre[:, 1:]
-            weight = (batch.edge_weight(dy) * in_y)[..., None] * (batch.edge_weight(dx) * in_x)[
-                :, None
-            ]
-            cell = (row * len(x))[..., None] + column[:, None]
-            dx, dy = np.tile(dx, height), np.repeat(dy, width, axis=1)
-            self._add(batch, dx, dy, weight.reshape(dx.shape), cell, sums)
+            heights, weight = batch.on_lattice(self._basis(batch), dx, dy)
+            _accumulate(sums, (row * len(x))[..., None] + column[:, None], heights, weight * real)
 
     def _add_at_points(self, patches: Patches, x: Array, y: Array, sums: Array) -> None:
         owners, points = _pairs(patches, x, y)
@@ -140,18 +136,19 @@ class PatchSurface(Surface):
             real = place < counts[owner, None]
             point = points[firsts[owner, None] + place * real]
             dx, dy = x[point] - batch.centre[:, :1], y[point] - batch.centre[:, 1:]
-            weight = batch.edge_weight(dx) * batch.edge_weight(dy) * real
-            self._add(batch, dx, dy, weight, point, sums)
+            heights, weight = batch.at_points(self._basis(batch), dx, dy)
+            _accumulate(sums, point, heights, weight * real)
 
-    def _add(
-        self, batch: Patches, dx: Array, dy: Array, weight: Array, target: Array, sums: Array
-    ) -> None:
-        basis = batch.basis(self.kernel, self.xy, self.spacing)
-        first = target.min()
-        target = target.ravel() - first
-        for total, values in zip(sums, batch.weighted(basis, dx, dy, weight)):
-            added = np.bincount(target, values.ravel())
-            total[first : first + len(added)] += added
+    def _basis(self, patches: Patches) -> Basis:
+        return patches.basis(self.kernel, self.xy, self.spacing)
+
+
+def _accumulate(sums: Array, target: Array, heights: Array, weight: Array) -> None:
+    first = target.min()
+    target = target.ravel() - first
+    for total, values in zip(sums, (heights * weight, weight)):
+        added = np.bincount(target, values.ravel())
+        total[first : first + len(added)] += added
 
 
 def _quotient(sums: Array) -> Array:

@@ -36,11 +36,13 @@ _POOL_REACH, _POOL_SIZE = 0.4, 12  # in radii, and in patches
 _TEMPERATURE = 1.5  # Real ground is no Gaussian field, so the likelihood is too sure of itself.
 _PRIOR_CURVATURE, _LEAST_CURVATURE = 2.0, 3.0
 _STEEP, _STEEP_WIDTH = 6.0, 2.5
-_PATCHES_A_JOB = 400
+_JUDGED_IN_HASTE = 30  # of a patch's points: a third of the work
+_PATCHES_A_JOB = 700
 
 
-def tune(layout: list[Cells], points: Points, passes: int, task: Task) -> list[Shapes]:
+def tune(layout: list[Cells], points: Points, thorough: bool, task: Task) -> list[Shapes]:
     """The shapes for each group of cells. Each pass starts from the last one's."""
+    passes, judged = (2, None) if thorough else (1, _JUDGED_IN_HASTE)
     pool = _pooling(layout, task.part(0, 0))
     ends = np.cumsum([len(cells) for cells in layout])
     spans = [slice(end - len(cells), end) for cells, end in zip(layout, ends)]
@@ -50,13 +52,21 @@ def tune(layout: list[Cells], points: Points, passes: int, task: Task) -> list[S
     shapes = Shapes.plain(len(unit), *KINDS[_FIRST_KIND])
     for index in range(passes):
         orders = (
-            (Problem.of(cells[part], shapes[span][part], points), unit[span][part], index == 0)
+            (
+                Problem.of(_nearest(cells[part], judged), shapes[span][part], points),
+                unit[span][part],
+                index == 0,
+            )
             for cells, span, part in jobs
         )
         costs = task.step(index, passes).distribute(_score_job, orders, len(jobs))
         shapes = _likeliest(shapes, np.concatenate(list(costs)), pool)
     shapes = Shapes(shapes.width * unit, shapes.bend, shapes.stretch * evenness[:, None])
     return [shapes[span] for span in spans]
+
+
+def _nearest(cells: Cells, count: int | None) -> Cells:
+    return replace(cells, members=cells.members[:, :count])
 
 
 def _coverage(cells: Cells, points: Points) -> Array:
