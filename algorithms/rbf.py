@@ -76,7 +76,6 @@ class Rbf(SurfaceAlgorithm):
         ]
 
     def method(self, job: Job, site: Site) -> Method:
-        from ..core.contours.fit import fit_terrain
         from ..core.rbf.fit import HAIGH_KAPPA, RbfOptions, fit_rbf
 
         kernel, kappa = KERNELS[job.choice("KERNEL")], job.number("SHAPE_FACTOR")
@@ -91,6 +90,8 @@ class Rbf(SurfaceAlgorithm):
             job.task.warn(f"The {kernel.name} kernel has no shape factor, so that was not used.")
         exact = not (smoothing or job.flag("AUTO_SMOOTHING") or job.text("SIGMA_FIELD"))
         if kernel is AUTOMATIC and exact and site.ground.lines.level.any():
+            from ..core.contours.fit import fit_terrain
+
             return functools.partial(fit_terrain, features=Features(site.ground.lines))
         options = RbfOptions(
             kernel,

@@ -75,20 +75,12 @@ def curve_keys(column: Array, row: Array) -> Array:
     """The place of each cell along a Z-order curve. Columns and rows are below 2**31."""
     keys = np.zeros(len(column), dtype=np.int64)
     for axis, cell in enumerate((column.astype(np.int64), row.astype(np.int64))):
-        for shift, mask in _SPREAD:
-            cell |= cell << shift
-            cell &= mask
-        keys |= cell << axis
+        keys |= (_SPREAD[cell & 0xFFFF] | _SPREAD[cell >> 16] << 32) << axis
     return keys
 
 
-_SPREAD = (
-    (16, 0x0000FFFF0000FFFF),
-    (8, 0x00FF00FF00FF00FF),
-    (4, 0x0F0F0F0F0F0F0F0F),
-    (2, 0x3333333333333333),
-    (1, 0x5555555555555555),
-)
+_SPREAD: Array = sum((np.arange(2**16, dtype=np.int64) >> bit & 1) << 2 * bit for bit in range(16))
+"""Each 16-bit number with a zero between its bits."""
 
 
 def tidy(samples: Samples, task: Task) -> Samples:

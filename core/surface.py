@@ -64,6 +64,21 @@ class Surface(ABC):
         return np.stack(rise, axis=1) / (2 * step * self.ground_scale(xy))
 
 
+class BoxedSurface(Surface):
+    """One that keeps its bounds and its resolution as the fields `box` and `spacing`."""
+
+    box: Bounds
+    spacing: float
+
+    @property
+    def bounds(self) -> Bounds:
+        return self.box
+
+    @property
+    def resolution(self) -> float:
+        return self.spacing
+
+
 def require_shapes(state: State, shapes: dict[str, tuple[int, ...]]) -> None:
     """For `from_state`: each named array has its shape, and holds no NaN."""
     for name, shape in shapes.items():

@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, slices
 from ..grid import Bounds, Grid
 from ..linalg import matmul
-from ..surface import State, Surface
+from ..surface import BoxedSurface, State, Surface
 from .blend import Blend
 from .cells import Cells
 from .lattice import SLACK, Lattice
@@ -20,7 +20,7 @@ _POINTS_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True, eq=False)
-class ChebyshevSurface(Surface):
+class ChebyshevSurface(BoxedSurface):
     """sum(w f) / sum(w) over the cells, where f is a cell's series and w its weight."""
 
     kind = "chebyshev"
@@ -30,14 +30,6 @@ class ChebyshevSurface(Surface):
     target: float
     box: Bounds
     spacing: float
-
-    @property
-    def bounds(self) -> Bounds:
-        return self.box
-
-    @property
-    def resolution(self) -> float:
-        return self.spacing
 
     def heights(self, xy: Array) -> Array:
         xy = np.asarray(xy, dtype=float)

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array, slices
 from ..grid import Bounds, Grid
 from ..rbf.layout import calmed
-from ..surface import State, Surface
+from ..surface import BoxedSurface, State, Surface
 from .bands import Bands
 from .creased import Creases
 from .pins import Channels, Lakes, Spots
@@ -28,7 +28,7 @@ _PLACES_AT_ONCE = 16_384
 
 
 @dataclass(frozen=True, eq=False)
-class TerrainSurface(Surface):
+class TerrainSurface(BoxedSurface):
     kind = "terrain"
 
     smooth: Surface
@@ -36,14 +36,6 @@ class TerrainSurface(Surface):
     """Some of FINISHES, by name. Each has `apply(xy, heights)`, `near` and `state`."""
     box: Bounds
     spacing: float
-
-    @property
-    def bounds(self) -> Bounds:
-        return self.box
-
-    @property
-    def resolution(self) -> float:
-        return self.spacing
 
     def heights(self, xy: Array) -> Array:
         xy = np.asarray(xy, dtype=float)

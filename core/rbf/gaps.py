@@ -76,7 +76,7 @@ def _disagreement(surface: PatchSurface, patches: Patches, task: Task) -> Array:
     def measure(part: slice) -> Array:
         own = patches[part]
         offset = 1.9 * own.side[:, None, None] * QUARTERS
-        basis = own.basis(surface.kernel, surface.xy, surface.spacing)
+        basis = own.basis(surface.kernel, surface.xy, surface.lengths)
         heights = own.heights(basis, offset[..., 0], offset[..., 1])
         blend = surface.blend((own.centre[:, None] + offset).reshape(-1, 2)).reshape(-1, 4)
         return np.sqrt(np.mean((heights - blend) ** 2, axis=1))

@@ -101,7 +101,7 @@ class Basis:
         """`centres` is (patches, n, 2); `widths`, the c of each, broadcasts to (patches, n)."""
         self.kernel, self.bend = kernel, bend
         self._metric = metric_of(stretch).T[:, :, None]
-        self._centres = centres
+        self._centres, self._widths = centres, widths
         a, b, c = self._metric
         x, y = centres[..., 0], centres[..., 1]
         # t is linear in (x, y, 1, r²) of the other point, so one matrix product gives all of it.
@@ -146,29 +146,38 @@ class Basis:
             sums[rows] += linalg.matmul(signed[rows], self.values(features, rows))
         return sums[:, 0]
 
-    def lattice_sums(self, weights: Array, plane: Array, x: Array, y: Array) -> Array:
+    def lattice_sums(self, weights: Array, plane: Array, x: Array, y: Array, single: bool) -> Array:
         """As `sums`, at every pair of x (patches, w) and y (patches, h), as (patches, h, w).
 
         t splits into a term for the column and one for the row, so it costs one addition.
+        `single` precision is for the multiquadric alone.
         """
-        a, b, c = self._metric[..., None]
-        along_x, along_y, constant, squared = self._factors.transpose(2, 0, 1).copy()[:, :, None]
         x, y = x[..., None], y[..., None]
-        columns = (x * (along_x + a * x * squared) + constant)[:, None]
-        rows = (y * (along_y + c * y * squared))[:, :, None]
-        x = x.transpose(0, 2, 1)
-        sums = plane[:, None, :1] * x + (plane[:, None, 1:2] * y + plane[:, None, 2:])
-        skew = (2 * b * x * y)[..., None] if b.any() else None
-        signed = self.kernel.sign * weights
-        step = max(_CACHED_VALUES // (sums[0].size * weights.shape[1]), 1)
-        scratch = np.empty((step, *sums.shape[1:], weights.shape[1]))
+        columns, rows, skew = self._split_in_single(x, y) if single else self._split(x, y)
+        sums = plane[:, None, :1] * x[:, None, :, 0] + (
+            plane[:, None, 1:2] * y + plane[:, None, 2:]
+        )
+        signed = (self.kernel.sign * weights).astype(rows.dtype)
+        step = max(_CACHED_VALUES * (1 + single) // (sums[0].size * weights.shape[1]), 1)
+        scratch = np.empty((step, *sums.shape[1:], weights.shape[1]), rows.dtype)
         for part in slices(len(weights), step):
-            t = np.add(columns[part], rows[part], out=scratch[: len(signed[part])])
+            t = np.add(columns[part, None], rows[part, :, None], out=scratch[: len(signed[part])])
             if skew is not None:
-                t += skew[part]
+                t += skew[part, ..., None]
             values = self.kernel.profile(t.reshape(len(t), -1, t.shape[-1]), self.bend[part])
             sums[part] += np.einsum("pmn,pn->pm", values, signed[part]).reshape(t.shape[:3])
         return sums
+
+    def _split(self, x: Array, y: Array) -> tuple[Array, Array, Array]:
+        a, b, c = self._metric[..., None]
+        along_x, along_y, constant, squared = self._factors.transpose(2, 0, 1).copy()[:, :, None]
+        skew = 2 * b * x.transpose(0, 2, 1) * y if b.any() else None
+        return x * (along_x + a * x * squared) + constant, y * (along_y + c * y * squared), skew
+
+    def _split_in_single(self, x: Array, y: Array) -> tuple[Array, Array, None]:
+        centres, widths = (v.astype(np.float32)[:, None] for v in (self._centres, self._widths))
+        across, up = x.astype(np.float32) - centres[..., 0], y.astype(np.float32) - centres[..., 1]
+        return across * across + widths * widths, up * up, None
 
 
 _CACHED_VALUES = 64_000

@@ -110,11 +110,12 @@ def _quadtree(xy: Array, tree: Tree, spacing: float, shift: float, task: Task) -
 
 
 def _lopsided(cells: Cells, xy: Array) -> Array:
-    """True for each patch that has no point in some eighth of the compass."""
+    """True for each patch that has no point in two or more eighths of the compass."""
     x, y = (xy[:, axis][cells.members] - cells.centre[:, axis, None] for axis in (0, 1))
     octant = (x > 0).view(np.uint8) + 2 * (y > 0).view(np.uint8)
     octant += 4 * (np.abs(x) > np.abs(y)).view(np.uint8)
-    return np.bitwise_or.reduce(np.uint8(1) << octant, axis=1) != 255
+    empty = ~np.bitwise_or.reduce(np.uint8(1) << octant, axis=1)
+    return empty & (empty - np.uint8(1)) != 0
 
 
 def _reach_across(cells: Cells, xy: Array, tree: Tree) -> Cells:

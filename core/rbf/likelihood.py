@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from .. import linalg
 from ..arrays import Array
@@ -88,4 +87,6 @@ def _refined(values: Array) -> Array:
 
 @functools.cache
 def _refining() -> Array:
+    from scipy.interpolate import CubicSpline  # Slow to import, and only smoothing needs it.
+
     return CubicSpline(np.log(NUGGETS), np.eye(len(NUGGETS)))(np.log(FINE_NUGGETS)).T

@@ -37,8 +37,13 @@ class Patches(Cells):
         """Half the side of the square in which each patch has weight."""
         return (0.5 + OVERLAP) * self.side
 
-    def basis(self, kernel: Kernel, xy: Array, spacing: Array) -> Basis:
-        widths = member_widths(self, self.width, spacing)
+    def single_suffices(self) -> Array:
+        """Whether each patch's sum, in single precision, errs by less than its Float32 raster."""
+        heights = np.abs(self.plane[:, 2])
+        return np.isfinite(self.side) & (np.sqrt((self.weights**2).sum(axis=1)) < heights)
+
+    def basis(self, kernel: Kernel, xy: Array, lengths: Array) -> Basis:
+        widths = member_widths(self, self.width, lengths)
         return Basis(kernel, self.local(xy), widths, self.bend, self.stretch)
 
     def heights(self, basis: Basis, dx: Array, dy: Array) -> Array:
@@ -52,10 +57,10 @@ class Patches(Cells):
         weight *= self._taper((dx * dx + dy * dy) / self.radius[:, None] ** 2)
         return self.heights(basis, dx, dy), weight
 
-    def on_lattice(self, basis: Basis, dx: Array, dy: Array) -> tuple[Array, Array]:
+    def on_lattice(self, basis: Basis, dx: Array, dy: Array, single: bool) -> tuple[Array, Array]:
         """The same at every pair of dx (patches, w) and dy (patches, h), as (patches, h, w)."""
         x, y = dx / self.radius[:, None], dy / self.radius[:, None]
-        heights = basis.lattice_sums(self.weights, self.plane, x, y)
+        heights = basis.lattice_sums(self.weights, self.plane, x, y, single)
         weight = self._edge_weight(dy)[..., None] * self._edge_weight(dx)[:, None]
         weight *= self._taper((y * y)[..., None] + (x * x)[:, None])
         return self._limited(heights.reshape(len(x), -1)).reshape(heights.shape), weight
@@ -73,11 +78,11 @@ class Patches(Cells):
         return np.maximum(1 - squared, 0) ** 2 if np.isfinite(self.side[0]) else 1.0
 
 
-def member_widths(cells: Cells, width: Array, spacing: Array) -> Array:
-    """Each member's c in radii. `spacing` is each point's own length, or empty for one a patch."""
-    if not len(spacing):
+def member_widths(cells: Cells, width: Array, lengths: Array) -> Array:
+    """Each member's c in radii. `lengths` is each point's own length, or empty for one a patch."""
+    if not len(lengths):
         return width[:, None]
-    return spacing[cells.members] * (width / cells.radius)[:, None]
+    return lengths[cells.members] * (width / cells.radius)[:, None]
 
 
 def height_limits(centres: Array, z: Array) -> Array:

@@ -18,6 +18,7 @@ MISFIT = 1e-6
 """How far a solution may miss its own equations, as a share of the patch's relief."""
 OVERSHOOT = 0.75
 """How far it may swing past its heights between them, as a share of the same."""
+_TAME = 2.0
 _ATTEMPTS, _NARROWINGS = 24, 8
 
 
@@ -56,7 +57,12 @@ def solve_patches(kernel: Kernel, terms: int, problem: Problem) -> Solution:
         misfit = np.abs(linalg.matmul(matrix, unknowns) - side)[:, :size, 0].max(axis=1)
         sound = misfit <= MISFIT * relief
         if kernel.has_width and kernel is not AUTOMATIC and attempt < _NARROWINGS:
-            sound &= _overshoot(basis, trial, weights, plane) <= OVERSHOOT * relief
+            # A swing needs functions that are large beside the relief, and cancel at the points.
+            peak = np.abs(weights * np.einsum("pii->pi", matrix)[:, :size]).max(axis=1)
+            wild = np.flatnonzero(peak > _TAME * relief)
+            if len(wild):
+                swing = _overshoot(kernel, trial[wild], weights[wild], plane[wild])
+                sound[wild] &= swing <= OVERSHOOT * relief[wild]
         rows = rows[~sound]
         if not len(rows):
             return solution
@@ -98,12 +104,12 @@ def _nugget(kernel: Kernel, problem: Problem) -> Array:
     return evidence.best_nugget(even.basis(kernel).matrix(), problem.noise)[0].mean(axis=1)
 
 
-def _overshoot(basis: Basis, problem: Problem, weights: Array, plane: Array) -> Array:
+def _overshoot(kernel: Kernel, problem: Problem, weights: Array, plane: Array) -> Array:
     """How far each patch leaves the range of its heights, at places between its points."""
     size = problem.z.shape[1]
     first = evenly_chosen(size, max(size // 4, 12))
     between = 0.6 * problem.centres[:, first] + 0.4 * problem.centres[:, first // 2 - 1]
-    values = basis.sums(weights, plane, between[..., 0], between[..., 1])
+    values = problem.basis(kernel).sums(weights, plane, between[..., 0], between[..., 1])
     above = values.max(axis=1) - problem.z.max(axis=1)
     return np.maximum(above, problem.z.min(axis=1) - values.min(axis=1))
 

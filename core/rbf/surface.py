@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays import Array, ragged_range, slices
 from ..grid import Bounds, Grid
-from ..surface import State, Surface
-from .kernels import Basis, Kernel, kernel_named
+from ..surface import BoxedSurface, State, Surface
+from .kernels import MULTIQUADRIC, Basis, Kernel, kernel_named
 from .layout import calmed
 from .patches import Patches
 
@@ -19,26 +19,18 @@ _POINTS_AT_ONCE = 2**17
 
 
 @dataclass(frozen=True, eq=False)
-class PatchSurface(Surface):
+class PatchSurface(BoxedSurface):
     """sum(w f) / sum(w) over the patches, where f is a patch's interpolant and w its weight."""
 
     kind = "rbf"
 
     kernel: Kernel
     xy: Array
-    spacing: Array
+    lengths: Array
     """Each point's own length for c; empty if c is the same within a patch."""
     groups: list[Patches]
     box: Bounds
-    typical_spacing: float
-
-    @property
-    def bounds(self) -> Bounds:
-        return self.box
-
-    @property
-    def resolution(self) -> float:
-        return self.typical_spacing
+    spacing: float
 
     def heights(self, xy: Array) -> Array:
         return self.blend(np.column_stack(self._calmed(*np.asarray(xy, dtype=float).T)))
@@ -59,7 +51,9 @@ class PatchSurface(Surface):
         x, y = self._calmed(*grid.axes())
         sums = np.zeros((2, grid.rows * grid.columns))
         for patches in self._covering(x, y):
-            self._add_on_lattice(patches, x, y[::-1], sums)
+            single = patches.single_suffices() & (self.kernel is MULTIQUADRIC)
+            for precision in np.unique(single):
+                self._add_on_lattice(patches[single == precision], x, y[::-1], precision, sums)
         return _quotient(sums).reshape(grid.shape)[::-1]
 
     def near(self, bounds: Bounds) -> Surface:
@@ -67,27 +61,27 @@ class PatchSurface(Surface):
         groups = [_meeting(group, x, y) for group in self.groups]
         used = np.unique(np.concatenate([group.members.ravel() for group in groups]))
         groups = [replace(g, members=np.searchsorted(used, g.members)) for g in groups]
-        spacing = self.spacing[used] if len(self.spacing) else self.spacing
-        return replace(self, xy=self.xy[used], spacing=spacing, groups=groups)
+        lengths = self.lengths[used] if len(self.lengths) else self.lengths
+        return replace(self, xy=self.xy[used], lengths=lengths, groups=groups)
 
     def state(self) -> State:
         return {
             "kernel": self.kernel.name,
             "xy": self.xy,
-            "spacing": self.spacing,
+            "spacing": self.lengths,
             "groups": [group.columns() for group in self.groups],
             "bounds": list(self.box),
-            "resolution": self.typical_spacing,
+            "resolution": self.spacing,
         }
 
     @classmethod
     def from_state(cls, state: State) -> Surface:
-        xy, spacing = state["xy"], state["spacing"]
+        xy, lengths = state["xy"], state["spacing"]
         groups = [Patches.from_state(columns, len(xy)) for columns in state["groups"]]
-        if xy.shape != (len(xy), 2) or spacing.shape not in ((0,), (len(xy),)) or not groups:
+        if xy.shape != (len(xy), 2) or lengths.shape not in ((0,), (len(xy),)) or not groups:
             raise ValueError("its points do not fit together")
         kernel, box = kernel_named(state["kernel"]), Bounds(*map(float, state["bounds"]))
-        return cls(kernel, xy, spacing, groups, box, float(state["resolution"]))
+        return cls(kernel, xy, lengths, groups, box, float(state["resolution"]))
 
     def _calmed(self, x: Array, y: Array) -> tuple[Array, Array]:
         if not all(np.isfinite(group.limits[:1, 0]).all() for group in self.groups):
@@ -101,7 +95,9 @@ class PatchSurface(Surface):
         meeting = [_meeting(group, x, y) for group in self.groups]
         return [group[group.side == side] for group in meeting for side in np.unique(group.side)]
 
-    def _add_on_lattice(self, patches: Patches, x: Array, y: Array, sums: Array) -> None:
+    def _add_on_lattice(
+        self, patches: Patches, x: Array, y: Array, single: bool, sums: Array
+    ) -> None:
         """Add at every pair of the rising coordinates x and y, a block of them at a time."""
         reach, size = patches.reach, patches.members.shape[1]
         longest = max(int(math.sqrt(100_000 / size)), 4)
@@ -118,7 +114,7 @@ class PatchSurface(Surface):
             real = (row < len(y))[..., None] & (column < len(x))[:, None]
             column, row = np.minimum(column, len(x) - 1), np.minimum(row, len(y) - 1)
             dx, dy = x[column] - batch.centre[:, :1], y[row] - batch.centre[:, 1:]
-            heights, weight = batch.on_lattice(self._basis(batch), dx, dy)
+            heights, weight = batch.on_lattice(self._basis(batch), dx, dy, single)
             _accumulate(sums, (row * len(x))[..., None] + column[:, None], heights, weight * real)
 
     def _add_at_points(self, patches: Patches, x: Array, y: Array, sums: Array) -> None:
@@ -140,7 +136,7 @@ class PatchSurface(Surface):
             _accumulate(sums, point, heights, weight * real)
 
     def _basis(self, patches: Patches) -> Basis:
-        return patches.basis(self.kernel, self.xy, self.spacing)
+        return patches.basis(self.kernel, self.xy, self.lengths)
 
 
 def _accumulate(sums: Array, target: Array, heights: Array, weight: Array) -> None:

@@ -10,7 +10,7 @@ from ..arrays import Array, slices
 from ..errors import InputError
 from ..geographic import LocalProjection, longitudes_latitudes, unit_vectors
 from ..grid import Bounds, Grid
-from ..surface import State, Surface
+from ..surface import BoxedSurface, State, Surface
 from .lattice import MAX_DEGREE, MAX_RINGS, OVERLAPS, Lattice
 
 _POINTS_AT_ONCE = 8192
@@ -77,7 +77,7 @@ class Level:
 
 
 @dataclass(frozen=True, eq=False)
-class SphereSurface(Surface):
+class SphereSurface(BoxedSurface):
     """Points are east longitude, in any turn, and latitude, in degrees."""
 
     kind = "sphere"
@@ -87,14 +87,6 @@ class SphereSurface(Surface):
     figure: Figure
     box: Bounds
     spacing: float
-
-    @property
-    def bounds(self) -> Bounds:
-        return self.box
-
-    @property
-    def resolution(self) -> float:
-        return self.spacing
 
     @property
     def basis_points(self) -> int:

@@ -20,7 +20,7 @@ from ..grid import Bounds
 from ..rbf.fit import RbfOptions, fit_rbf
 from ..rbf.kernels import THIN_PLATE
 from ..samples import Samples, curve_keys
-from ..surface import State, Surface
+from ..surface import BoxedSurface, State, Surface
 from ..task import Task
 from .level import CHUNK, GROWTH, NEIGHBOURS, Disagreement, Level, measure_level
 
@@ -30,7 +30,7 @@ _FAR_NEIGHBOURS = 3 * NEIGHBOURS
 
 
 @dataclass(frozen=True, eq=False)
-class UncertaintySurface(Surface):
+class UncertaintySurface(BoxedSurface):
     """Its "heights" are standard deviations."""
 
     kind = "uncertainty"
@@ -43,14 +43,6 @@ class UncertaintySurface(Surface):
     """What the standard deviation levels off at, far from the data."""
     bands: Bands | None
     """The contours, if the surface follows them all along and stays between them."""
-
-    @property
-    def bounds(self) -> Bounds:
-        return self.box
-
-    @property
-    def resolution(self) -> float:
-        return self.spacing
 
     def heights(self, xy: Array) -> Array:
         xy = np.asarray(xy, dtype=float)

@@ -124,6 +124,14 @@ def test_tiles_points_windows_and_threads_agree():
     assert np.array_equal(fitted(xy, hills(xy), task=Task(threads=8)).surface.tile(grid), whole)
 
 
+@pytest.mark.parametrize("offset", [-100, 0, 3000])
+def test_the_multiquadrics_quick_tiles_err_no_more_than_float32(offset):
+    xy, grid = scattered(MANY), Grid(0, 1000, 5, 200, 200)
+    surface = fitted(xy, hills(xy) + offset, kernel=kernels.MULTIQUADRIC).surface
+    exact = surface.heights(grid.centres())
+    assert np.abs(surface.tile(grid).ravel() - exact).max() < 4e-7 * np.abs(exact).max()
+
+
 @each_kernel
 def test_two_close_points_make_no_swing(kernel):
     xy = np.vstack([scattered(60) / 10, [[50, 50], [50.01, 50]]])
