@@ -129,7 +129,9 @@ class Task:
     ) -> Iterator[Result]:
         pool = ThreadPoolExecutor(self.threads)
         try:
-            yield from self._in_order(pool, function, items, count, ahead=2 * self.threads)
+            # Working ahead of the caller would take a second core from one who allowed only one.
+            ahead = 2 * self.threads if self.threads > 1 else 0
+            yield from self._in_order(pool, function, items, count, ahead)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
