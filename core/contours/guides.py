@@ -2,7 +2,7 @@
 
 Each joins three things that the map says. The spline through the lines gives a height and its
 deviation. The distances to the band's two levels give another. And the ground lies in the band.
-The four factors in `_share_by_distance` and `_likeliest_share` are least-squares fits to real DEMs.
+The factors in `_share_by_distance` and `_likeliest_share` were fitted to real DEMs.
 """
 
 from __future__ import annotations
@@ -127,7 +127,7 @@ def _likeliest_share(spline: Array, deviation: Array, by_distance: Array) -> Arr
     """The two estimates weighted by their variances, and then kept within 0 and 1."""
     spread = 0.75 * by_distance * (1 - by_distance)
     weight = deviation**2 / (deviation**2 + spread**2 + 1e-300)
-    return truncated_mean(spline + weight * (by_distance - spline), 1.21 * np.sqrt(weight) * spread)
+    return truncated_mean(spline + weight * (by_distance - spline), 1.7 * np.sqrt(weight) * spread)
 
 
 def truncated_mean(mean: Array, deviation: Array) -> Array:
