@@ -102,9 +102,6 @@ class Grid:
         """Every cell's centre, row by row, as (cells, 2)."""
         return np.stack(np.meshgrid(*self.axes()), axis=-1).reshape(-1, 2)
 
-    def tile_count(self, size: int = TILE_SIZE) -> int:
-        return math.ceil(self.rows / size) * math.ceil(self.columns / size)
-
     def tiles(self, size: int = TILE_SIZE) -> Iterator[tuple[int, int, Grid]]:
         """The first row, the first column and the grid of each tile, row by row."""
         for row in range(0, self.rows, size):

@@ -16,7 +16,6 @@ from qgis.core import (
     QgsField,
     QgsFields,
     QgsGeometry,
-    QgsLineString,
     QgsPoint,
     QgsVectorFileWriter,
     QgsWkbTypes,
@@ -53,11 +52,6 @@ def make_fields(kinds: dict[str, type]) -> Any:
 def point_geometry(*coordinates: float) -> Any:
     """From x, y and perhaps z."""
     return QgsGeometry(QgsPoint(*map(float, coordinates)))
-
-
-def line_geometry(path: Array) -> Any:
-    """From an (n, 2) or (n, 3) array."""
-    return QgsGeometry(QgsLineString(*path.T.tolist()))
 
 
 class Sink:

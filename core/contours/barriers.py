@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import ConvexHull
 
 from ..arrays import Array
 from ..grid import Bounds
+from ..groups import linked_groups
 from ..lines import Lines
 from ..nearest import search_tree
 from ..task import Task
@@ -33,8 +32,7 @@ class Barriers:
         feet = SegmentIndex(lines).feet(lines.xy)
         lines = lines.with_positions((feet.vertex + feet.share)[feet.squared < snap**2])
         pairs = search_tree(lines.xy).query_pairs(1.01 * snap, output_type="ndarray")
-        links = coo_matrix((np.ones(len(pairs)), pairs.T), (len(lines.z), len(lines.z)))
-        node = connected_components(links, directed=False)[1]
+        node = linked_groups(pairs[:, 0], pairs[:, 1], len(lines.z))
         known = np.isfinite(lines.z)
         count = np.bincount(node, known)
         z = np.bincount(node, np.where(known, lines.z, 0)) / np.where(count > 0, count, np.nan)

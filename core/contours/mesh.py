@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import Delaunay
 
 from ..arrays import Array
+from ..groups import linked_groups
 from ..nearest import Tree, search_tree
 from ..task import Task
 
@@ -76,8 +75,7 @@ def wedges(mesh: Mesh, cut: Array) -> Array:
         theirs = (mesh.triangles[other] == mesh.triangles[triangle, end, None]).argmax(axis=1)
         links.append([3 * triangle + end, 3 * other + theirs])
     first, second = np.concatenate(links, axis=1)
-    graph = coo_matrix((np.ones(len(first), bool), (first, second)), (cut.size, cut.size))
-    return connected_components(graph, directed=False)[1].reshape(-1, 3)
+    return linked_groups(first, second, cut.size).reshape(-1, 3)
 
 
 def _keys(one: Array, other: Array) -> Array:

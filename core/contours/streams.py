@@ -10,6 +10,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..arrays import Array
+from ..groups import linked_groups
 from ..lines import Lines
 from ..nearest import search_tree
 
@@ -54,8 +55,7 @@ def falling(
 
 def _nodes(streams: Lines, snap: float) -> Array:
     pairs = search_tree(streams.xy).query_pairs(snap, output_type="ndarray")
-    links = coo_matrix((np.ones(len(pairs)), pairs.T), (len(streams.z), len(streams.z)))
-    return connected_components(links, directed=False)[1]
+    return linked_groups(pairs[:, 0], pairs[:, 1], len(streams.z))
 
 
 def _backwards(streams: Lines, node: Array, known: Array, ground: Array, interval: float) -> Array:

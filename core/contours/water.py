@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, slices
+from ..groups import linked_groups
 from ..lines import Lines
 from ..nearest import search_tree
 from ..samples import Samples
@@ -117,10 +116,8 @@ def _whole_lakes(features: Features, snap: float) -> Array:
     shores, polygon = features.shores, np.cumsum(~features.is_island) - 1
     pairs = search_tree(shores.xy).query_pairs(1e-3 * snap, output_type="ndarray")
     pairs = polygon[shores.owner[pairs[np.isnan(shores.z[pairs]).all(axis=1)]]]
-    links = coo_matrix((np.ones(len(pairs)), pairs.T), (len(shores), len(shores)))
-    return np.unique(connected_components(links, directed=False)[1][polygon], return_inverse=True)[
-        1
-    ]
+    lake = linked_groups(pairs[:, 0], pairs[:, 1], len(shores))[polygon]
+    return np.unique(lake, return_inverse=True)[1]
 
 
 def _lakes(

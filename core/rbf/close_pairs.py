@@ -6,10 +6,9 @@ A smooth kernel carries the steep slope between such a pair far out into the ope
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array
+from ..groups import linked_groups
 from ..nearest import Tree, nearest
 from ..samples import Samples
 from ..task import Task
@@ -37,5 +36,4 @@ def clashing_groups(samples: Samples, tree: Tree, neighbour: Array, task: Task) 
     first = suspects[swings & (apart < CLOSE * reach)]
     if not len(first):
         return None
-    links = coo_matrix((np.ones(len(first)), (first, neighbour[first])), shape=(count, count))
-    return connected_components(links, directed=False)[1]
+    return linked_groups(first, neighbour[first], count)
